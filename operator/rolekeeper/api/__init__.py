@@ -1,0 +1,1 @@
+"""Models of every kind, and the names that users depend on."""

@@ -1,0 +1,23 @@
+"""Fixed names and defaults."""
+
+from typing import Any
+
+Json = dict[str, Any]
+
+MANAGER = "rolekeeper"
+MANAGED_BY = {"app.kubernetes.io/managed-by": MANAGER}
+BASE_NAMESPACE = "eda-system"
+
+ROLE_GROUP = "core.eda.nokia.com"
+ROLE_API_VERSION = f"{ROLE_GROUP}/v1"
+ADMINISTRATOR = "system-administrator"
+PROTECTION_POLICY = "rolekeeper-system-administrator"
+ROLE_QUOTA = 2000
+
+RULE_CACHE = "rule-cache"
+LEASE = "rolekeeper"
+
+CA_SECRET = "ldap-ca-secret"
+TRUSTSTORE_SECRET = "keycloak-truststore"
+TRUSTSTORE_DIGEST = "rolekeeper.io/truststore-digest"
+KEYCLOAK_WORKLOAD = "deployment/eda-keycloak"

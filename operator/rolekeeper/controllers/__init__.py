@@ -1,0 +1,1 @@
+"""One reconciler per job, and what runs them."""

@@ -1,0 +1,98 @@
+"""What every controller is given, and the loop that drives it."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeVar
+
+from prometheus_client import CollectorRegistry
+
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import Json
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.settings import Settings
+from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.resources import Selection
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+_RETRY_SECONDS = (0.05, 0.2, 0.5, 1, 2, 5)
+
+
+@dataclass
+class Context:
+    """Lives for one term as leader, so that nothing remembered outlasts the Lease."""
+
+    kube: Kube
+    settings: Settings
+    metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
+    mirrors: list[Mirror[Any]] = field(default_factory=list)
+
+    def mirror(self, selection: Selection, keep: Callable[[Json, T | None], T]) -> Mirror[T]:
+        mirror = Mirror(self.kube, selection, keep)
+        self.mirrors.append(mirror)
+        return mirror
+
+
+class Controller(ABC):
+    """Level-triggered: `wake` only says "look again", and `reconcile` writes only a difference."""
+
+    name: ClassVar[str]
+
+    def __init__(self, context: Context) -> None:
+        self.kube = context.kube
+        self.settings = context.settings
+        self.outcome = Outcome(State.RECONCILING, "Starting", "not looked at yet")
+        self.failures = 0
+        self._listeners: list[Callable[[], object]] = []
+        self._woken = asyncio.Event()
+
+    @abstractmethod
+    async def reconcile(self) -> Outcome:
+        """Raise to be retried with backoff; return `STALLED` to wait for a change."""
+
+    def wake(self, *_: object) -> None:
+        self._woken.set()
+
+    def after_each_pass(self, listener: Callable[[], object]) -> None:
+        self._listeners.append(listener)
+
+    async def run(self) -> None:
+        failures_in_a_row = 0
+        while True:
+            self._woken.clear()
+            try:
+                self._report(await self.reconcile())
+                failures_in_a_row = 0
+            except Exception as error:
+                self._report_failure(error, first=failures_in_a_row == 0)
+                await asyncio.sleep(_RETRY_SECONDS[min(failures_in_a_row, len(_RETRY_SECONDS) - 1)])
+                failures_in_a_row += 1
+                continue
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self.outcome.again_in):
+                    await self._woken.wait()
+
+    def _report_failure(self, error: Exception, *, first: bool) -> None:
+        if first and isinstance(error, KubeError) and error.status == 409:
+            return  # someone wrote between our read and our write: the ordinary cue to look again
+        self.failures += 1
+        expected = isinstance(error, RolekeeperError)
+        if first and not expected:
+            log.error("%s failed", self.name, exc_info=error)
+        message = str(error) if expected else f"unexpected {type(error).__name__}: see the operator's log"
+        self._report(Outcome(State.RECONCILING, "Retrying", message))
+
+    def _report(self, outcome: Outcome) -> None:
+        if outcome != self.outcome and not (outcome.state is self.outcome.state is State.READY):
+            trouble = outcome.state is State.STALLED or outcome.reason == "Retrying"
+            level = logging.WARNING if trouble else logging.INFO
+            log.log(level, "%s: %s: %s", self.name, outcome.reason, outcome.message)
+        self.outcome = outcome
+        for listener in self._listeners:
+            listener()

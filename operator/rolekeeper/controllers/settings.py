@@ -1,0 +1,21 @@
+"""What the operator was told. `rolekeeper run` fills it from flags and variables."""
+
+from dataclasses import dataclass
+
+from rolekeeper.api import names
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Durations are in seconds."""
+
+    base_namespace: str = names.BASE_NAMESPACE
+    role_quota: int = names.ROLE_QUOTA
+    shard_grace: float = 60
+
+    keycloak_workload: str = names.KEYCLOAK_WORKLOAD
+    keycloak_container: str | None = None
+    manage_workload: bool = True
+    truststore_mount_path: str = "/opt/keycloak/conf/truststores/rolekeeper"
+    ca_removal_grace: float = 120
+    rollout_timeout: float = 600

@@ -1,0 +1,30 @@
+"""Keeps SIGTERM and SIGINT ours: kopf takes them each time that it starts a watch."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Any
+
+_stop: ContextVar[Callable[[], object]] = ContextVar("stop")
+
+
+async def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """Run `work`, and cancel it once on a signal, so that its clean-up can finish."""
+
+    def stop() -> None:
+        if not task.cancelling():
+            task.cancel()
+
+    _stop.set(stop)
+    task = asyncio.create_task(work)
+    reclaim()
+    with suppress(asyncio.CancelledError):
+        await task
+
+
+def reclaim() -> None:
+    if stop := _stop.get(None):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop)

@@ -1,0 +1,1 @@
+"""What rules mean. Pure: nothing here talks to a server."""

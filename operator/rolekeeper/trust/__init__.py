@@ -1,0 +1,1 @@
+"""Certificates in, bundle out. Pure: nothing here talks to a server."""
