@@ -1,0 +1,15 @@
+{{/* Objects have fixed names, since a cluster has one set of CRDs and so one rolekeeper. */}}
+
+{{- define "rolekeeper.baseNamespace" -}}
+{{ .Values.baseNamespace | default .Release.Namespace }}
+{{- end }}
+
+{{- define "rolekeeper.selector" -}}
+app.kubernetes.io/name: rolekeeper
+app.kubernetes.io/component: operator
+{{- end }}
+
+{{- define "rolekeeper.labels" -}}
+{{ include "rolekeeper.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+{{- end }}

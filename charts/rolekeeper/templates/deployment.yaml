@@ -1,0 +1,88 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: rolekeeper
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "rolekeeper.labels" . | nindent 4 }}
+spec:
+  replicas: 1
+  selector:
+    matchLabels:
+      {{- include "rolekeeper.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- merge (include "rolekeeper.labels" . | fromYaml) (.Values.podLabels | default dict) | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: rolekeeper
+      # A Service named rolekeeper would otherwise add ROLEKEEPER_* variables of its own.
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: operator
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args: [run, --listen, "0.0.0.0:8080"]
+          env:
+            - name: ROLEKEEPER_BASE_NAMESPACE
+              value: {{ include "rolekeeper.baseNamespace" . | quote }}
+            - name: ROLEKEEPER_ROLE_QUOTA
+              value: {{ .Values.roles.quota | int64 | quote }}
+            - name: ROLEKEEPER_SHARD_GRACE
+              value: {{ .Values.ruleCache.shardGrace | quote }}
+            - name: ROLEKEEPER_KEYCLOAK_WORKLOAD
+              value: {{ .Values.keycloak.workload | quote }}
+            {{- with .Values.keycloak.container }}
+            - name: ROLEKEEPER_KEYCLOAK_CONTAINER
+              value: {{ quote . }}
+            {{- end }}
+            - name: ROLEKEEPER_MANAGE_WORKLOAD
+              value: {{ .Values.keycloak.manageWorkload | quote }}
+            - name: ROLEKEEPER_ROLLOUT_TIMEOUT
+              value: {{ .Values.keycloak.rolloutTimeout | quote }}
+            - name: ROLEKEEPER_TRUSTSTORE_MOUNT_PATH
+              value: {{ .Values.truststore.mountPath | quote }}
+            - name: ROLEKEEPER_CA_REMOVAL_GRACE
+              value: {{ .Values.truststore.caRemovalGrace | quote }}
+            - name: ROLEKEEPER_LOG_LEVEL
+              value: {{ .Values.log.level | quote }}
+            - name: ROLEKEEPER_LOG_FORMAT
+              value: {{ .Values.log.format | quote }}
+            {{- with .Values.extraEnv }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+          ports:
+            - name: http
+              containerPort: 8080
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            timeoutSeconds: 5
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          {{- with .Values.resources }}
+          resources:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
+      {{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- with get $.Values $field }}
+      {{- dict $field . | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}

@@ -1,0 +1,5 @@
+"""A real Kubernetes control plane as local processes, for the tests and the demo."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]

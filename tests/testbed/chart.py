@@ -1,0 +1,31 @@
+"""The chart, rendered by real Helm without a cluster."""
+
+import functools
+import json
+import os
+
+import yaml
+
+from rolekeeper.api.names import BASE_NAMESPACE
+from testbed import ROOT
+from testbed.binaries import binaries
+from testbed.tools import environment, run
+
+CHART = ROOT / "charts" / "rolekeeper"
+
+
+def render(values=None, namespace=BASE_NAMESPACE):
+    """The objects that these values give."""
+    return [document for document in yaml.safe_load_all(render_text(values, namespace)) if document]
+
+
+def render_text(values=None, namespace=BASE_NAMESPACE):
+    return _template(json.dumps(values or {}, sort_keys=True), namespace)
+
+
+@functools.cache
+def _template(values, namespace):
+    command = ["template", "rolekeeper", CHART, "--namespace", namespace, "--values", "-"]
+    # Helm assumes an old Kubernetes when it has no cluster to ask.
+    command += ["--kube-version", "1.37.0"]
+    return run(binaries() / "helm", *command, env=environment(KUBECONFIG=os.devnull), input=values).stdout

@@ -1,0 +1,116 @@
+"""What one test does to a control plane."""
+
+import json
+
+from rolekeeper.api import names
+from rolekeeper.kube.resources import CLUSTER_ROLES, DEPLOYMENTS, EVENTS, Resource
+from testbed import chart
+from testbed.audit import Audit
+from testbed.operator_process import Operator
+from testbed.tools import Tools
+from testbed.wait import eventually
+
+CRDS = Resource("apiextensions.k8s.io", "customresourcedefinitions", "CustomResourceDefinition")
+NAMESPACES = Resource("", "namespaces", "Namespace")
+PODS = Resource("", "pods", "Pod")
+REPLICA_SETS = Resource("apps", "replicasets", "ReplicaSet")
+SERVICE_ACCOUNTS = Resource("", "serviceaccounts", "ServiceAccount")
+BASE = names.BASE_NAMESPACE
+
+
+class Cluster(Tools):
+    def __init__(self, control_plane):
+        super().__init__(control_plane.kubeconfig, BASE, control_plane.folder)
+        self.control_plane = control_plane
+        self.operators = []
+        self._audit = Audit(control_plane.audit_log)
+
+    def request(self, method, path, body=None, content_type=None):
+        """(status, answer) of a request as an administrator. A PATCH is a merge patch unless told."""
+        return self.control_plane.request(method, path, body, content_type)
+
+    def get(self, resource, name, namespace=BASE):
+        """The object or None. Give `namespace=None` for a cluster-scoped kind."""
+        status, answer = self.request("GET", resource.path(namespace, name))
+        assert status in (200, 404), answer
+        return answer if status == 200 else None
+
+    def list(self, resource, namespace=BASE):
+        """With `namespace=None`, across all namespaces."""
+        status, answer = self.request("GET", resource.path(namespace))
+        assert status == 200, answer
+        return answer["items"]
+
+    def apply(self, *objects, check=True):
+        """`kubectl apply`. An object that names no namespace goes to the base namespace."""
+        listed = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})
+        return self.kubectl("apply", "-f", "-", input=listed, check=check)
+
+    def ensure_namespace(self, name):
+        status, answer = self.request("POST", NAMESPACES.path(), {"metadata": {"name": name}})
+        assert status in (201, 409), answer
+
+    def events(self, reason=None):
+        """The operator's Events in all namespaces, oldest first."""
+        ours = [e for e in self.list(EVENTS, None) if e["source"].get("component") == names.MANAGER]
+        ours.sort(key=lambda event: int(event["metadata"]["resourceVersion"]))
+        return [event for event in ours if reason in (None, event["reason"])]
+
+    def writes(self, leases=False):
+        """The operator's writes in this test, as (verb, resource, name). Lease renewals only if asked."""
+        return [write for write in self._audit.writes() if leases or write.resource != "leases"]
+
+    def forbidden(self):
+        """The operator's requests in this test that RBAC refused."""
+        return self._audit.forbidden()
+
+    def token(self, namespace, account):
+        path = SERVICE_ACCOUNTS.path(namespace, account) + "/token"
+        status, answer = self.request("POST", path, {"spec": {"expirationSeconds": 7 * 24 * 3600}})
+        assert status == 201, answer
+        return answer["status"]["token"]
+
+    def install(self, values=None):
+        """Install the chart as the README says, and wait until it has taken effect."""
+        options = ["-n", self.namespace, "--create-namespace", "--values", "-"]
+        self.helm("install", "rolekeeper", chart.CHART, *options, input=json.dumps(values or {}))
+        self.wait_installed()
+
+    def wait_installed(self):
+        """A new CRD or admission policy takes about a second to take effect."""
+        stray = {"apiVersion": names.ROLE_API_VERSION, "kind": "ClusterRole", "spec": {}}
+        stray["metadata"] = {"name": "probe"}
+        crd = CRDS.path(name=f"{CLUSTER_ROLES.plural}.{CLUSTER_ROLES.group}")
+
+        def policies_bind():
+            for method, path, body in (("POST", CLUSTER_ROLES.path("default"), stray), ("DELETE", crd, None)):
+                _, answer = self.request(method, f"{path}?dryRun=All", body)
+                assert "ValidatingAdmissionPolicy" in str(answer), str(answer)[:500]
+            return True
+
+        eventually(policies_bind)
+        eventually(lambda: self.get(DEPLOYMENTS, "rolekeeper").get("status", {}).get("replicas"))
+
+    def start_operator(self, values=None, env=None, wait=True):
+        """Start the operator as the chart would with these values, and with the RBAC that they give."""
+        objects = chart.render(values)
+        if values:
+            self.ensure_namespace(values.get("baseNamespace") or self.namespace)
+            rbac = [item for item in objects if item["apiVersion"].startswith("rbac.")]
+            self.kubectl("apply", "--server-side", "--force-conflicts", "-f", "-", input=_stream(rbac))
+        (deployment,) = (
+            o for o in objects if (o["kind"], o["metadata"]["name"]) == ("Deployment", "rolekeeper")
+        )
+        operator = Operator(self, deployment, env or {})
+        self.operators.append(operator)
+        if wait:
+            operator.wait_ready()
+        return operator
+
+    def close(self):
+        for operator in self.operators:
+            operator.kill()
+
+
+def _stream(objects):
+    return "\n".join(map(json.dumps, objects))

@@ -1,0 +1,150 @@
+"""etcd, the API server and the controller manager. With no kubelet, Pods stay Pending."""
+
+import http.client
+import json
+import secrets
+import ssl
+
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from rolekeeper.api.names import BASE_NAMESPACE
+from testbed import audit
+from testbed.binaries import binaries
+from testbed.processes import HOST, Server, fetch, free_port
+
+_CONTROLLERS = "namespace,garbagecollector,deployment,replicaset,statefulset,serviceaccount"
+
+
+class ControlPlane:
+    """A context manager that keeps all its state in `folder`."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.port = free_port()
+        self.etcd_port = free_port()
+        self.url = f"https://{HOST}:{self.port}"
+        self.certificate = folder / "certs" / "apiserver.crt"
+        self.audit_log = folder / "audit.log"
+        self._token = secrets.token_hex(16)
+        self._servers = {}
+        self.kubeconfig = self.write_kubeconfig("admin", self._token)
+
+    def __enter__(self):
+        try:
+            self._write_server_files()
+            self._start_etcd()
+            self.start_apiserver()
+            self._start_controllers()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for server in reversed(self._servers.values()):
+            server.kill()
+
+    def write_kubeconfig(self, user, token):
+        cluster = {"server": self.url, "certificate-authority": str(self.certificate)}
+        context = {"cluster": "testbed", "user": user, "namespace": BASE_NAMESPACE}
+        config = {
+            "apiVersion": "v1",
+            "kind": "Config",
+            "clusters": [{"name": "testbed", "cluster": cluster}],
+            "users": [{"name": user, "user": {"token": token}}],
+            "contexts": [{"name": "testbed", "context": context}],
+            "current-context": "testbed",
+        }
+        path = self.folder / f"{user}.kubeconfig"
+        path.touch(mode=0o600)
+        path.write_text(json.dumps(config))
+        return path
+
+    def request(self, method, path, body=None, content_type=None):
+        """The status and the answer (parsed, if JSON), as an administrator. A PATCH is a merge patch."""
+        default = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": content_type or default}
+        tls = ssl.create_default_context(cafile=self.certificate)
+        connection = http.client.HTTPSConnection(HOST, self.port, context=tls, timeout=60)
+        try:
+            connection.request(method, path, None if body is None else json.dumps(body), headers)
+            response = connection.getresponse()
+            text = response.read().decode()
+        finally:
+            connection.close()
+        is_json = "json" in response.getheader("Content-Type", "")
+        return response.status, json.loads(text) if is_json else text
+
+    def start_apiserver(self):
+        """Start it unless it runs, and wait until it is ready."""
+        running = self._servers.get("kube-apiserver")
+        if running and running.process.poll() is None:
+            return
+        self._start(
+            "kube-apiserver",
+            f"--etcd-servers=http://{HOST}:{self.etcd_port}",
+            f"--bind-address={HOST}",
+            f"--advertise-address={HOST}",
+            f"--secure-port={self.port}",
+            "--permit-address-sharing",  # or a restart waits for the old connections to time out
+            f"--cert-dir={self.certificate.parent}",
+            f"--token-auth-file={self.folder / 'tokens.csv'}",
+            "--authorization-mode=RBAC",
+            "--service-cluster-ip-range=10.0.0.0/24",
+            "--endpoint-reconciler-type=none",
+            f"--service-account-key-file={self.folder / 'accounts.key'}",
+            f"--service-account-signing-key-file={self.folder / 'accounts.key'}",
+            f"--service-account-issuer={self.url}",
+            f"--audit-policy-file={self.folder / 'audit-policy.json'}",
+            f"--audit-log-path={self.audit_log}",
+        ).wait_until(self._ready)
+
+    def stop_apiserver(self):
+        self._servers["kube-apiserver"].kill()  # a graceful stop waits a minute for open watches
+
+    def restart_apiserver(self):
+        self.stop_apiserver()
+        self.start_apiserver()
+
+    def _ready(self):
+        try:
+            return self.request("GET", "/readyz")[0] == 200
+        except OSError:
+            return False
+
+    def _write_server_files(self):
+        key = ec.generate_private_key(ec.SECP256R1()).private_bytes(
+            serialization.Encoding.PEM,
+            serialization.PrivateFormat.TraditionalOpenSSL,
+            serialization.NoEncryption(),
+        )
+        (self.folder / "accounts.key").write_bytes(key)
+        (self.folder / "tokens.csv").write_text(f"{self._token},admin,admin,system:masters\n")
+        (self.folder / "audit-policy.json").write_text(json.dumps(audit.POLICY))
+
+    def _start_etcd(self):
+        url = f"http://{HOST}:{self.etcd_port}"
+        self._start(
+            "etcd",
+            f"--data-dir={self.folder / 'etcd'}",
+            f"--listen-client-urls={url}",
+            f"--advertise-client-urls={url}",
+            f"--listen-peer-urls=http://{HOST}:{free_port()}",
+            "--unsafe-no-fsync",
+        ).wait_until(lambda: fetch(self.etcd_port, "/health")[0] == 200)
+
+    def _start_controllers(self):
+        account = "/api/v1/namespaces/default/serviceaccounts/default"
+        self._start(
+            "kube-controller-manager",
+            f"--kubeconfig={self.kubeconfig}",
+            f"--controllers={_CONTROLLERS}",
+            "--leader-elect=false",
+            "--secure-port=0",
+            "--kube-api-qps=200",
+        ).wait_until(lambda: self.request("GET", account)[0] == 200)
+
+    def _start(self, program, *flags):
+        self._servers[program] = Server([binaries() / program, *flags], self.folder / f"{program}.log")
+        return self._servers[program]

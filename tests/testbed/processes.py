@@ -1,0 +1,74 @@
+"""Servers as child processes on loopback."""
+
+import http.client
+import random
+import socket
+import subprocess
+
+from testbed.wait import eventually
+
+HOST = "127.0.0.1"
+_random = random.SystemRandom()  # parallel workers must not draw the same ports, whatever seeds a test sets
+
+
+def free_port():
+    """Below the ephemeral range, so that no client takes it while its server starts or restarts."""
+    while True:
+        port = _random.randrange(15000, 32000)
+        with socket.socket() as probe:
+            try:
+                probe.bind((HOST, port))
+            except OSError:
+                continue
+        return port
+
+
+def fetch(port, path, body=None):
+    """The status and text of a plain HTTP request, or status 0 if nothing answers."""
+    connection = http.client.HTTPConnection(HOST, port, timeout=30)
+    try:
+        connection.request("POST" if body else "GET", path, body)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    except OSError as error:
+        return 0, str(error)
+    finally:
+        connection.close()
+
+
+class Server:
+    def __init__(self, command, log_file, env=None):
+        self._log_file = log_file
+        with log_file.open("ab") as log:
+            self.process = subprocess.Popen(
+                command, env=env, stdin=subprocess.DEVNULL, stdout=log, stderr=subprocess.STDOUT
+            )
+
+    def log(self):
+        return self._log_file.read_text(errors="replace")
+
+    def wait_until(self, ready, timeout=90):
+        """Like `eventually`, but gives up as soon as the process ends."""
+
+        def started():
+            if self.process.poll() is not None:
+                raise RuntimeError(f"{self._log_file.stem} exited with {self.process.returncode}:\n{tail()}")
+            assert ready(), f"{self._log_file.stem} is not ready:\n{tail()}"
+            return True
+
+        def tail():
+            return self.log()[-4000:]
+
+        eventually(started, timeout)
+
+    def stop(self, timeout=20):
+        """Send SIGTERM and return the exit code. Ignoring the signal is an error."""
+        self.process.terminate()
+        try:
+            return self.process.wait(timeout)
+        finally:
+            self.process.kill()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
