@@ -1,0 +1,192 @@
+"""Keeps `keycloak-truststore` in step with `ldap-ca-secret`, and restarts Keycloak once a change."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
+from rolekeeper.controllers.base import Context, Controller
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.truststore_metrics import TruststoreMetrics
+from rolekeeper.controllers.truststore_rollout import progress
+from rolekeeper.controllers.truststore_workload import CannotMount, digest_of, parse_workload, patch_for
+from rolekeeper.kube import events
+from rolekeeper.kube.client import STRATEGIC_MERGE
+from rolekeeper.kube.mirror import version_only
+from rolekeeper.kube.resources import SECRETS, Resource, Selection
+from rolekeeper.trust.bundle import EMPTY
+from rolekeeper.trust.notice import Notice
+from rolekeeper.trust.plan import REPAIRED, Plan, plan
+from rolekeeper.trust.record import Rollout
+from rolekeeper.trust.source import Source, data_of, read_source
+from rolekeeper.trust.store import Store, secret_for
+
+_STALLED = "RolloutStalled"
+
+
+@dataclass(frozen=True)
+class _Step:
+    """What this pass does about the workload."""
+
+    rollout: Rollout | None = None  # to be recorded
+    patch: Json | None = None
+    finished: bool = False
+    waiting: Notice | None = None
+    problem: Notice | None = None
+    deadline: datetime | None = None
+
+
+class Truststore(Controller):
+    name = "truststore"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._namespace = self.settings.base_namespace
+        self._kind, self._workload_name = parse_workload(self.settings.keycloak_workload)
+        self._workload = f"{self._kind.kind.lower()}/{self._workload_name}"
+        self._metrics = TruststoreMetrics(context.metrics)
+        self._remembered: Store | None = None
+        self._told: set[Notice] = set()
+        self._troubled = False
+        watched = [(SECRETS, CA_SECRET), (SECRETS, TRUSTSTORE_SECRET)]
+        if self.settings.manage_workload:
+            watched.append((self._kind, self._workload_name))
+        for resource, name in watched:
+            context.mirror(Selection(resource, self._namespace, name), version_only).listen(self.wake)
+
+    async def reconcile(self) -> Outcome:
+        # The input is read last: whoever acts on a newer one then invalidates the versions that we hold.
+        found = await self.kube.get(SECRETS, self._namespace, TRUSTSTORE_SECRET)
+        workload = None
+        if self.settings.manage_workload:
+            workload = await self.kube.get(self._kind, self._namespace, self._workload_name)
+        ca_secret = await self.kube.get(SECRETS, self._namespace, CA_SECRET)
+
+        now = datetime.now(UTC)
+        source = read_source(data_of(ca_secret), now) if ca_secret else None
+        planned = plan(
+            source,
+            found,
+            remembered=self._remembered,
+            workload_digest=digest_of(workload) if workload else None,
+            now=now,
+            grace=timedelta(seconds=self.settings.ca_removal_grace),
+        )
+        step = self._step(planned.store, workload, now)
+
+        # The Secret first, so that no new Pod can start with the old trust.
+        if planned.store:
+            found = await self._write_store(planned.store, step.rollout, planned.change, found)
+        about_workload = self._about(self._kind, self._workload_name, workload)
+        await self._roll(step, about_workload)
+
+        about_store = self._about(SECRETS, TRUSTSTORE_SECRET, found)
+        about_input = self._about(SECRETS, CA_SECRET, ca_secret) if ca_secret else about_store
+        await self._tell(source, planned, step, about_input, about_workload)
+        self._metrics.input_invalid.set(bool(source and source.error))
+        self._metrics.rolling.set(step.rollout is not None)
+        self._metrics.stalled.set(bool(step.problem and step.problem.reason == _STALLED))
+        return replace(self._summary(source, planned, step), again_in=_next_look(planned, step, now))
+
+    def _step(self, store: Store | None, workload: Json | None, now: datetime) -> _Step:
+        if not (store and store.bundle and self.settings.manage_workload):
+            return _Step()
+        if workload is None:
+            missing = Notice("WorkloadMissing", f"waiting for {self._workload} to exist")
+            return _Step(waiting=None if store.bundle == EMPTY else missing)
+        try:
+            patch = patch_for(workload, store.bundle.digest, self.settings)
+        except CannotMount as error:
+            message = f"cannot mount the truststore in {self._workload}: {error}"
+            return _Step(problem=Notice("CannotMount", message))
+        if patch:
+            starting = Notice("RollingOut", f"restarting {self._workload}")
+            return _Step(Rollout(), patch, waiting=starting, deadline=now)
+        if store.record.rollout is None:
+            return _Step()
+        since, timeout = store.record.rollout.since or now, self.settings.rollout_timeout
+        state = progress(workload, (now - since).total_seconds(), timeout)
+        if state.done:
+            return _Step(finished=True)
+        rollout = store.record.rollout.model_copy(update={"since": since})
+        if state.stall:
+            message = f"{self._workload} may still run with the old trust, as {state.stall}"
+            return _Step(rollout, problem=Notice(_STALLED, message))
+        waiting = Notice("RollingOut", f"restarting {self._workload}: {state.detail}")
+        return _Step(rollout, waiting=waiting, deadline=since + timedelta(seconds=timeout))
+
+    async def _write_store(
+        self, store: Store, rollout: Rollout | None, change: Notice | None, found: Json | None
+    ) -> Json | None:
+        store = replace(store, record=store.record.model_copy(update={"rollout": rollout}))
+        if secret := secret_for(store, self._namespace, found):
+            found = await self.kube.put(SECRETS, secret)
+        self._remembered = store
+        self._metrics.trusting(store.bundle or EMPTY)
+        if change:
+            repaired = change.reason == REPAIRED
+            self._metrics.repairs.inc(repaired)
+            about = self._about(SECRETS, TRUSTSTORE_SECRET, found)
+            await events.record(self.kube, about, change.reason, change.message, warning=repaired)
+        return found
+
+    async def _roll(self, step: _Step, about: Json) -> None:
+        if step.patch:
+            name = self._workload_name
+            await self.kube.patch(self._kind, self._namespace, name, step.patch, kind=STRATEGIC_MERGE)
+            self._metrics.started.inc()
+            await events.record(self.kube, about, "RolloutStarted", "restarting, to load the truststore")
+        elif step.finished:
+            self._metrics.completed.inc()
+            await events.record(self.kube, about, "RolloutComplete", "every Pod has the current truststore")
+
+    async def _tell(
+        self, source: Source | None, planned: Plan, step: _Step, about_input: Json, about_workload: Json
+    ) -> None:
+        """An Event when a trouble appears and when all are over, but none while one lasts."""
+        troubles = [planned.problem, _absence(planned)]
+        standing = {n: about_input for n in (*(source.warnings if source else ()), *troubles) if n}
+        if step.problem:
+            standing[step.problem] = about_workload
+        for notice, about in standing.items():
+            if notice not in self._told:
+                await events.record(self.kube, about, notice.reason, notice.message, warning=True)
+        self._told = set(standing)
+        # The end of a workload's trouble is told by its rollout, and that of an absence by the withdrawal.
+        if self._troubled and source and not any(troubles):
+            await events.record(self.kube, about_input, "Recovered", f"the truststore follows {CA_SECRET}")
+        self._troubled = any(troubles)
+
+    def _summary(self, source: Source | None, planned: Plan, step: _Step) -> Outcome:
+        if problem := planned.problem or step.problem:
+            return Outcome(State.STALLED, problem.reason, problem.message)
+        if absence := _absence(planned):
+            return Outcome(State.RECONCILING, absence.reason, absence.message)
+        bundle = (planned.store.bundle if planned.store else None) or EMPTY
+        message = f"the truststore holds {bundle}" if source else f"there is no Secret {CA_SECRET}"
+        if step.waiting:
+            return Outcome(State.RECONCILING, step.waiting.reason, f"{step.waiting.message}; {message}")
+        if source is None:
+            return Outcome(State.READY, "NoCA", f"{message}, so no CA is added")
+        if not self.settings.manage_workload:
+            message += "; mounting and restarting are left to others"
+        if source.warnings:
+            message += f"; see the Events: {', '.join(sorted({w.reason for w in source.warnings}))}"
+        return Outcome(State.READY, "Trusted", message)
+
+    def _about(self, resource: Resource, name: str, obj: Json | None) -> Json:
+        return events.reference(resource, self._namespace, name, obj["metadata"]["uid"] if obj else None)
+
+
+def _absence(planned: Plan) -> Notice | None:
+    if planned.withdraw_at is None:
+        return None
+    when = events.timestamp(planned.withdraw_at)
+    return Notice("CASecretMissing", f"{CA_SECRET} is gone: unless it returns, the trust ends at {when}")
+
+
+def _next_look(planned: Plan, step: _Step, now: datetime) -> float | None:
+    """Seconds until time alone changes something."""
+    bundle = (planned.store.bundle if planned.store else None) or EMPTY
+    expiries = [c.expires for c in bundle.certificates if c.expires > now]
+    moments = [moment for moment in (planned.withdraw_at, step.deadline, *expiries) if moment]
+    return (min(moments) - now).total_seconds() if moments else None
