@@ -1,0 +1,65 @@
+PYTHON ?= python3
+IMAGE ?= localhost/rolekeeper:$(shell sed -n 's/^appVersion: //p' charts/rolekeeper/Chart.yaml)
+DOCKER ?= docker
+# Each worker runs a control plane of its own.
+WORKERS ?= 3
+
+BIN := .venv/bin
+VENV := .venv/.installed
+WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
+COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: help demo up test test-unit test-kind lint format generate check-generated lock image control-plane
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
+
+demo: control-plane ## Show the main job on a real control plane, then exit
+	@$(WITH_TESTBED) scripts/demo.py
+
+up: control-plane ## The same, left running until Ctrl-C
+	@$(WITH_TESTBED) scripts/demo.py --stay
+
+test: control-plane ## Run all tests
+	$(BIN)/pytest -n $(WORKERS) $(PYTEST_ARGS)
+
+test-unit: $(VENV) ## Run the tests that need no server
+	$(BIN)/pytest tests/unit $(PYTEST_ARGS)
+
+test-kind: image control-plane ## Run the demo's scenarios against the image on kind (needs Docker; untried)
+	IMAGE=$(IMAGE) scripts/test-kind.sh
+
+lint: $(VENV) ## ruff, mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV) ## Format the code
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+generate: control-plane ## Write crds/, manifests/, the chart's CRDs and the cache's schema
+	$(WITH_TESTBED) scripts/generate.py
+
+check-generated: control-plane ## Fail if a generated file is out of date
+	$(WITH_TESTBED) scripts/generate.py --check
+
+lock: $(VENV) ## Bring requirements/*.txt in line with pyproject.toml
+	$(BIN)/python -m pip install --quiet uv
+	$(COMPILE) pyproject.toml -o requirements/runtime.txt
+	$(COMPILE) pyproject.toml requirements/build.in --extra dev -c requirements/runtime.txt -o requirements/dev.txt
+
+image: ## Build the container image, named IMAGE
+	$(DOCKER) build --tag $(IMAGE) .
+
+control-plane: $(VENV)
+	@$(WITH_TESTBED) -m testbed.binaries >/dev/null
+
+$(VENV): pyproject.toml requirements/dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: name one with make PYTHON=...")'
+	@echo "Installing the Python dependencies into .venv (about a minute)."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements/dev.txt
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
+	@touch $@
