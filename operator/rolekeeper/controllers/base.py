@@ -48,7 +48,6 @@ class Controller(ABC):
         self.kube = context.kube
         self.settings = context.settings
         self.outcome = Outcome(State.RECONCILING, "Starting", "not looked at yet")
-        self.failures = 0
         self._listeners: list[Callable[[], object]] = []
         self._woken = asyncio.Event()
 
@@ -81,7 +80,6 @@ class Controller(ABC):
     def _report_failure(self, error: Exception, *, first: bool) -> None:
         if first and isinstance(error, KubeError) and error.status == 409:
             return  # someone wrote between our read and our write: the ordinary cue to look again
-        self.failures += 1
         expected = isinstance(error, RolekeeperError)
         if first and not expected:
             log.error("%s failed", self.name, exc_info=error)

@@ -1,0 +1,83 @@
+"""Checks written once and run twice: by pydantic here, and as CEL by the API server."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler, model_validator
+from pydantic.alias_generators import to_camel
+from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+
+from rolekeeper.api.names import Json
+
+CEL = "x-kubernetes-validations"
+
+
+@dataclass(frozen=True)
+class Check:
+    """Keep `pattern` short and within RE2: the API server prices a CRD by its patterns' lengths."""
+
+    pattern: str
+    wanted: bool
+    cure: str
+
+    def as_cel(self) -> Json:
+        negation = "" if self.wanted else "!"
+        return {"rule": f"{negation}self.matches({json.dumps(self.pattern)})", "message": self.cure}
+
+
+def must(pattern: str, cure: str) -> Check:
+    return Check(pattern, True, cure)
+
+
+def never(pattern: str, cure: str) -> Check:
+    return Check(pattern, False, cure)
+
+
+class Checked:
+    """Annotates a string with checks. The first that fails gives the error."""
+
+    def __init__(self, *checks: Check) -> None:
+        self._checks = checks
+        # Python's `$` also matches before a final newline, and RE2's does not.
+        self._searches = [(re.compile(c.pattern.replace("$", r"\Z")).search, c) for c in checks]
+
+    def _validate(self, text: str) -> str:
+        for search, check in self._searches:
+            if (search(text) is None) is check.wanted:
+                raise refusal(check.cure)
+        return text
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(self._validate, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> Json:
+        return {**handler(schema), CEL: [check.as_cel() for check in self._checks]}
+
+
+def refusal(cure: str, kind: str = "refused") -> PydanticCustomError:
+    return PydanticCustomError(kind, "{cure}", {"cure": cure})
+
+
+class Model(BaseModel):
+    """As strict as `kubectl apply`: no unknown field, and no value of another type."""
+
+    model_config = ConfigDict(
+        strict=True,
+        extra="forbid",
+        frozen=True,
+        alias_generator=to_camel,
+        defer_build=True,
+    )
+
+
+class ModelWithDefaults(Model):
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_nulls(cls, value: Any) -> Any:
+        """The API server takes a null field for an absent one."""
+        if isinstance(value, dict) and None in value.values():
+            known = {field.alias for field in cls.model_fields.values()}
+            return {key: item for key, item in value.items() if item is not None or key not in known}
+        return value

@@ -1,0 +1,67 @@
+"""`rolekeeper check`."""
+
+import codecs
+import io
+import json
+import sys
+from collections.abc import Iterator
+
+import typer
+
+from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
+from rolekeeper.cli.cluster import with_cluster
+from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
+from rolekeeper.cli.output import NO, complain
+from rolekeeper.rules import offline
+from rolekeeper.rules.model import RuleSet
+from rolekeeper.rules.permission import refused
+from rolekeeper.rules.policy import Policy
+from rolekeeper.rules.questions import parse_question
+from rolekeeper.rules.requests import BadRequest
+
+
+def check(
+    files: Files = None,
+    namespace: FileNamespace = None,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    role_quota: RoleQuota = ROLE_QUOTA,
+) -> None:
+    """Answer one JSON question a line from standard input. Exits 1 if a line was no question.
+
+    For example: {"roles": ["viewer"], "type": "url", "path": "/core/alarm/v2", "namespace": "eda"}
+    """
+    if "-" in (files or ()):
+        raise typer.BadParameter("standard input carries the questions: name a file", param_hint="-f")
+    policy = Policy(load_rules(files, namespace, base_namespace, role_quota))
+    understood = True
+    for line in _lines():
+        try:
+            question = parse_question(line)
+            answer = question.put_to(policy.subject(question.roles, question.groups))
+        except BadRequest as error:
+            answer, understood = refused(error), False
+        print(json.dumps(answer.as_json()), flush=True)
+    if not understood:
+        raise typer.Exit(NO)
+
+
+def load_rules(files: list[str] | None, namespace: str | None, base_namespace: str, quota: int) -> RuleSet:
+    """From the files if there are any, else from the cluster's cache."""
+    if files:
+        loaded = offline.load(files, namespace=namespace, base_namespace=base_namespace, role_quota=quota)
+        for warning in loaded.warnings():
+            complain(warning)
+        return loaded.rules
+    from rolekeeper.kube.cache_reader import CacheReader
+
+    return with_cluster(lambda kube: CacheReader(kube, base_namespace).read()).rules
+
+
+def _lines() -> Iterator[str]:
+    """Bytes that are not text become lone surrogates, which no question may hold."""
+    stream = io.BufferedReader(io.FileIO(sys.stdin.fileno(), closefd=False))
+    if stream.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        text = io.TextIOWrapper(stream, "utf-16", errors="backslashreplace")
+    else:
+        text = io.TextIOWrapper(stream, "utf-8-sig", errors="surrogateescape")
+    return (line for line in text if line.strip())

@@ -1,0 +1,84 @@
+"""Options that several commands share."""
+
+import re
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from rolekeeper.rules.requests import is_label
+
+_UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_AMOUNT = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?)(ms|s|m|h|d)")
+
+
+def setting(flag: str, help: str, **more: Any) -> Any:
+    """An option that can also be given as a ROLEKEEPER_* variable."""
+    variable = "ROLEKEEPER_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
+    return typer.Option(flag, envvar=variable, help=help, **more)
+
+
+def duration(flag: str, help: str) -> Any:
+    return setting(flag, help, parser=seconds, metavar="DURATION")
+
+
+def seconds(text: str | float) -> float:
+    if not isinstance(text, str) or text == "0":
+        return float(text)
+    if not text or _AMOUNT.sub("", text):
+        raise typer.BadParameter(f"{text!r} is no duration: write 90s, 2m, 1h30m or 7d")
+    return sum(float(amount) * _UNITS[unit] for amount, unit in _AMOUNT.findall(text))
+
+
+def namespace_name(text: str) -> str:
+    if not is_label(text):
+        raise typer.BadParameter(f"{text!r} is no namespace: use lower-case letters, digits and '-'")
+    return text
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    host, colon, port = text.rpartition(":")
+    if not colon or not re.fullmatch("[0-9]{1,5}", port) or int(port) > 65535:
+        raise typer.BadParameter(f"{text!r} is not HOST:PORT, as in 127.0.0.1:8080", param_hint="--listen")
+    return host.strip("[]"), int(port)
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+
+
+BaseNamespace = Annotated[
+    str,
+    setting(
+        "--base-namespace",
+        "Where ClusterRoles and the rule cache are.",
+        parser=namespace_name,
+        metavar="NAME",
+    ),
+]
+RoleQuota = Annotated[int, setting("--role-quota", "The most roles that count in one namespace.", min=1)]
+Files = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--filename",
+        "-f",
+        metavar="PATH",
+        help="A file or folder of roles, to use instead of the cluster. May be repeated.",
+    ),
+]
+FileNamespace = Annotated[
+    str | None,
+    typer.Option(
+        "--namespace", "-n", parser=namespace_name, metavar="NAME", help="For Roles in files that name none."
+    ),
+]
+Output = Annotated[Format, typer.Option("--output", "-o", help="For people, or for programs.")]
+LogLevelOption = Annotated[LogLevel, setting("--log-level", "The least that is logged.")]
+LogFormatOption = Annotated[Format, setting("--log-format", "One line of text, or one JSON object, each.")]

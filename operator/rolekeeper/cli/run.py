@@ -1,0 +1,89 @@
+"""`rolekeeper run`."""
+
+import re
+from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rolekeeper.cli.cluster import with_cluster
+from rolekeeper.cli.options import (
+    BaseNamespace,
+    Format,
+    LogFormatOption,
+    LogLevel,
+    LogLevelOption,
+    RoleQuota,
+    duration,
+    host_and_port,
+    setting,
+)
+from rolekeeper.controllers.settings import Settings
+
+if TYPE_CHECKING:
+    from rolekeeper.kube.client import Kube
+
+_DEFAULT = Settings()
+
+
+def _workload(text: str) -> str:
+    if not re.fullmatch(r"(deployment|statefulset)/[a-z0-9]([-a-z0-9.]*[a-z0-9])?", text):
+        raise typer.BadParameter(f"{text!r} is neither deployment/NAME nor statefulset/NAME")
+    return text
+
+
+def _absolute(text: str) -> str:
+    if not text.startswith("/"):
+        raise typer.BadParameter(f"{text!r} must start with /")
+    return text
+
+
+def run(
+    invocation: typer.Context,
+    base_namespace: BaseNamespace = _DEFAULT.base_namespace,
+    role_quota: RoleQuota = _DEFAULT.role_quota,
+    shard_grace: Annotated[
+        float, duration("--shard-grace", "How long an unused shard of the cache is kept for slow readers.")
+    ] = _DEFAULT.shard_grace,
+    keycloak_workload: Annotated[
+        str, setting("--keycloak-workload", "What runs Keycloak.", parser=_workload, metavar="KIND/NAME")
+    ] = _DEFAULT.keycloak_workload,
+    keycloak_container: Annotated[
+        str | None, setting("--keycloak-container", "Keycloak's container, where the Pod has several.")
+    ] = _DEFAULT.keycloak_container,
+    manage_workload: Annotated[
+        bool, setting("--manage-workload/--no-manage-workload", "Mount the truststore and restart Keycloak.")
+    ] = _DEFAULT.manage_workload,
+    truststore_mount_path: Annotated[
+        str, setting("--truststore-mount-path", "Where to mount it.", parser=_absolute, metavar="PATH")
+    ] = _DEFAULT.truststore_mount_path,
+    ca_removal_grace: Annotated[
+        float, duration("--ca-removal-grace", "How long trust outlasts the deletion of ldap-ca-secret.")
+    ] = _DEFAULT.ca_removal_grace,
+    rollout_timeout: Annotated[
+        float, duration("--rollout-timeout", "When an unfinished rollout counts as stalled.")
+    ] = _DEFAULT.rollout_timeout,
+    listen: Annotated[
+        str | None, setting("--listen", "Serve /healthz, /readyz and /metrics here.", metavar="HOST:PORT")
+    ] = None,
+    log_level: LogLevelOption = LogLevel.INFO,
+    log_format: LogFormatOption = Format.TEXT,
+) -> None:
+    """Run the operator, with KUBECONFIG or else the Pod's credentials."""
+    address = host_and_port(listen) if listen else None
+    settings = Settings(**{name: invocation.params[name] for name in vars(_DEFAULT)})
+
+    from rolekeeper.cli import logs
+    from rolekeeper.controllers.replica import Replica
+    from rolekeeper.kube.probes import Address, serving_probes
+    from rolekeeper.kube.signals import run_until_stopped
+
+    async def operate(kube: "Kube") -> None:
+        replica = Replica(kube, settings)
+        async with AsyncExitStack() as stack:
+            if address:
+                await stack.enter_async_context(serving_probes(replica, Address(*address)))
+            await run_until_stopped(replica.run())
+
+    logs.configure(log_level, log_format)
+    with_cluster(operate)

@@ -1,0 +1,110 @@
+"""Publishes the rule cache."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+
+from prometheus_client import Counter, Gauge
+
+from rolekeeper.api.names import ADMINISTRATOR
+from rolekeeper.controllers.base import Context, Controller
+from rolekeeper.controllers.cache_store import CacheStore
+from rolekeeper.controllers.kinds import Kinds
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.roles import ADMINISTRATOR_ENTRY, Compiled, KnownRole, Roles, outcome_of
+from rolekeeper.rules.cache_packing import Entry, Packed, Packer, role_entry
+from rolekeeper.rules.compiler import beyond_quota
+
+# Every reader reloads on a flip, so a burst of changes is published in at most five steps a second.
+_SECONDS_BETWEEN_FLIPS = 0.2
+
+
+@dataclass(frozen=True)
+class Publication:
+    """The cache for one state of the roles, and what that state means for each of them."""
+
+    packed: Packed
+    outcomes: dict[Compiled, Outcome]
+    references: frozenset[str]
+    failing: int
+
+
+class RuleCache(Controller):
+    name = "cache"
+
+    def __init__(self, context: Context, roles: Roles, kinds: Kinds) -> None:
+        super().__init__(context)
+        self.published: Publication | None = None
+        self._roles = roles
+        self._kinds = kinds
+        self._store = CacheStore(context)
+        self._packer = Packer()
+        self._mirrors = [*roles.mirrors, *self._store.mirrors]
+        self._wanted: Publication | None = None  # None once an input has changed
+        self._kind_entries: list[Entry] | None = None
+        self._flipped_at = 0.0
+        for mirror in roles.mirrors:
+            mirror.listen(self._role_changed)
+        for stored in self._store.mirrors:
+            stored.listen(self.wake)
+        kinds.after_each_pass(self._kinds_changed)
+
+        registry = context.metrics
+        self._flips = Counter("rolekeeper_cache_flips", "Writes of rule-cache.", registry=registry)
+        self._shards = Gauge("rolekeeper_cache_shards", "Shards in use.", registry=registry)
+        self._counts = Gauge("rolekeeper_roles", "Roles, by state.", ["state"], registry=registry)
+
+    def _role_changed(self, before: KnownRole | None, after: KnownRole | None) -> None:
+        if not (before and after and before.compiled is after.compiled):
+            self._input_changed()
+
+    def _kinds_changed(self) -> None:
+        if self._kinds.entries is not self._kind_entries:
+            self._kind_entries = self._kinds.entries
+            self._input_changed()
+
+    def _input_changed(self) -> None:
+        self._wanted = None
+        self.wake()
+
+    async def reconcile(self) -> Outcome:
+        if self._wanted is None:
+            await asyncio.sleep(self._flipped_at + _SECONDS_BETWEEN_FLIPS - time.monotonic())
+        for mirror in self._mirrors:
+            if not mirror.whole:
+                return Outcome(
+                    State.RECONCILING, "Listing", f"waiting for {mirror.selection}: {mirror.problem}"
+                )
+        if self._kind_entries is None:
+            return Outcome(State.RECONCILING, "Listing", "waiting for API discovery")
+
+        policy = self._wanted = self._wanted or self._compile(self._kind_entries)
+        if await self._store.publish(policy.packed):
+            self._flipped_at = time.monotonic()
+            self._flips.inc()
+        self.published = policy
+        self._shards.set(len(policy.packed.shards))
+        self._counts.labels("ready").set(len(policy.outcomes) - policy.failing)
+        self._counts.labels("failing").set(policy.failing)
+        return self._outcome(policy, await self._store.collect(policy.packed))
+
+    def _compile(self, kinds: list[Entry]) -> Publication:
+        outcomes = {role.compiled: role.compiled.outcome for role in self._roles}
+        counted = {compiled.entry.key: compiled for compiled in outcomes if compiled.entry}
+        entries = {reference: compiled.entry for reference, compiled in counted.items() if compiled.entry}
+        created = {reference: compiled.created for reference, compiled in counted.items()}
+        for stand_in in beyond_quota(created, self.settings.role_quota):
+            entries[stand_in.reference] = role_entry(stand_in)
+            outcomes[counted[stand_in.reference]] = outcome_of(stand_in)
+        entries[ADMINISTRATOR] = ADMINISTRATOR_ENTRY
+        failing = sum(outcome.state is State.STALLED for outcome in outcomes.values())
+        return Publication(
+            self._packer.pack([*entries.values(), *kinds]), outcomes, frozenset(entries), failing
+        )
+
+    def _outcome(self, policy: Publication, again_in: float | None) -> Outcome:
+        if absent := [mirror.selection.resource.kind for mirror in self._roles.mirrors if mirror.absent]:
+            why = f"no CRD is installed for {' or '.join(absent)}, so the cache holds none"
+            return Outcome(State.STALLED, "MissingCRD", why, again_in)
+        message = f"{len(policy.references)} roles, digest {policy.packed.digest[:12]}"
+        return Outcome(State.READY, "Published", message, again_in)

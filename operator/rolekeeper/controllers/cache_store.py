@@ -1,0 +1,106 @@
+"""The rule cache's ConfigMaps: shards first, then the one write that makes them the policy."""
+
+import asyncio
+import json
+import time
+from collections.abc import Awaitable, Iterable, Mapping
+from typing import NamedTuple
+
+from rolekeeper.api.names import MANAGED_BY, RULE_CACHE, Json
+from rolekeeper.controllers.base import Context
+from rolekeeper.kube.client import KubeError
+from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.resources import CONFIG_MAPS, Selection
+from rolekeeper.rules.cache_format import PART_KEY, SHARD_LABEL, sha256, shard_name
+from rolekeeper.rules.cache_packing import Packed, part_text
+
+_AT_ONCE = 8
+
+
+class Stored(NamedTuple):
+    version: str
+    content: str  # a fingerprint; a sound shard's is its name
+
+
+def _fingerprint(data: Mapping[str, str]) -> str:
+    return (
+        shard_name(data[PART_KEY]) if data.keys() == {PART_KEY} else sha256(json.dumps(data, sort_keys=True))
+    )
+
+
+def _keep(obj: Json, _before: Stored | None) -> Stored:
+    content = "" if obj.get("binaryData") else _fingerprint(obj.get("data") or {})
+    return Stored(obj["metadata"]["resourceVersion"], content)
+
+
+class CacheStore:
+    def __init__(self, context: Context) -> None:
+        self._kube = context.kube
+        self._namespace = context.settings.base_namespace
+        self._grace = context.settings.shard_grace
+        self._root = context.mirror(Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _keep)
+        self._shards = context.mirror(Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _keep)
+        self._unused_since: dict[str, float] = {}
+        self.mirrors = [self._root, self._shards]
+
+    async def publish(self, packed: Packed) -> bool:
+        """Returns whether rule-cache itself was written."""
+        for name in packed.shards:
+            self._unused_since.pop(name, None)
+        wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
+        for start in range(0, len(wanted), _AT_ONCE):
+            await _all(
+                self._write(
+                    self._shards, name, {PART_KEY: part_text(packed.shards[name])}, {SHARD_LABEL: "true"}
+                )
+                for name in wanted[start : start + _AT_ONCE]
+            )
+        if self._content(self._root, RULE_CACHE) == _fingerprint(packed.root):
+            return False
+        await self._write(self._root, RULE_CACHE, packed.root, {})
+        return True
+
+    async def collect(self, packed: Packed) -> float | None:
+        """Delete some shards that have been unused for the grace period. Returns when to do so again."""
+        now = time.monotonic()
+        unused = {name: s for (_, name), s in self._shards.items.items() if name not in packed.shards}
+        self._unused_since = {name: self._unused_since.get(name, now) for name in unused}
+        due = [name for name, since in self._unused_since.items() if now - since >= self._grace]
+        # A few at a time, so that a revocation never waits behind them.
+        await _all(self._delete(name, unused[name].version) for name in due[:_AT_ONCE])
+        waiting = [since for name, since in self._unused_since.items() if name not in due[:_AT_ONCE]]
+        return max(min(waiting) + self._grace - now, 0.05) if waiting else None
+
+    def _content(self, mirror: Mirror[Stored], name: str) -> str | None:
+        stored = mirror.items.get((self._namespace, name))
+        return stored.content if stored else None
+
+    async def _delete(self, name: str, version: str) -> None:
+        await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
+
+    async def _write(self, mirror: Mirror[Stored], name: str, data: Mapping[str, str], labels: Json) -> None:
+        stored = mirror.items.get((self._namespace, name))
+        meta = {"namespace": self._namespace, "name": name, "labels": {**MANAGED_BY, **labels}}
+
+        async def put(version: str | None) -> None:
+            body = {"metadata": {**meta, "resourceVersion": version}, "data": data}
+            mirror.wrote(await self._kube.put(CONFIG_MAPS, body))
+
+        try:
+            await put(stored.version if stored else None)
+        except KubeError as error:
+            if error.status == 422 and stored:  # someone made it immutable
+                await self._delete(name, stored.version)
+                await put(None)
+            elif error.status == 409 and mirror is self._shards:  # it lost its label, so we do not see it
+                found = await self._kube.get(CONFIG_MAPS, self._namespace, name)
+                await put(found["metadata"]["resourceVersion"] if found else None)
+            else:
+                raise
+
+
+async def _all(writes: Iterable[Awaitable[None]]) -> None:
+    """Lets every write end before the first failure is raised, so that none outlives its pass."""
+    for result in await asyncio.gather(*writes, return_exceptions=True):
+        if result is not None:
+            raise result

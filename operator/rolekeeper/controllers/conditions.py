@@ -1,0 +1,100 @@
+"""The one place that turns an outcome into an object's conditions and Events."""
+
+from dataclasses import dataclass
+
+from rolekeeper.api.names import Json
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.kube import events
+from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.resources import Resource
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """An object's identity, and the status that it has now."""
+
+    resource: Resource
+    namespace: str
+    name: str
+    uid: str
+    version: str
+    generation: int
+    status: Json
+
+    @classmethod
+    def of(cls, resource: Resource, obj: Json) -> "Standing":
+        meta = obj["metadata"]
+        return cls(
+            resource,
+            meta["namespace"],
+            meta["name"],
+            meta["uid"],
+            meta["resourceVersion"],
+            meta["generation"],
+            obj.get("status") or {},
+        )
+
+
+def status_for(outcome: Outcome, generation: int, before: Json) -> Json:
+    earlier = {condition["type"]: condition for condition in before.get("conditions", ())}
+    ready = outcome.state is State.READY
+    conditions = []
+    for kind, status in {"Ready": str(ready), outcome.state.value: "True"}.items():
+        unchanged = kind in earlier and earlier[kind]["status"] == status
+        conditions.append(
+            {
+                "type": kind,
+                "status": status,
+                "reason": outcome.reason,
+                "message": outcome.message,
+                "observedGeneration": generation,
+                "lastTransitionTime": earlier[kind]["lastTransitionTime"]
+                if unchanged
+                else events.timestamp(),
+            }
+        )
+    return {"observedGeneration": generation, "conditions": conditions}
+
+
+class StatusWriter:
+    def __init__(self, kube: Kube) -> None:
+        self._kube = kube
+        # Our CRDs give every object a status. EDA's prune whatever is written, so there we only remember.
+        self._unstored: dict[str, Json] = {}
+
+    def forget(self, uid: str) -> None:
+        self._unstored.pop(uid, None)
+
+    async def report(self, standing: Standing, outcome: Outcome, details: Json | None = None) -> Json | None:
+        """Write only a difference. Returns the object if it was written. A `None` detail is removed."""
+        stored = "observedGeneration" in standing.status
+        before = standing.status if stored else self._unstored.get(standing.uid, {})
+        status = {**status_for(outcome, standing.generation, before), **(details or {})}
+        if all(before.get(key) == value for key, value in status.items()):
+            return None
+        written = None
+        if stored:
+            body = {"metadata": {"resourceVersion": standing.version}, "status": status}
+            try:
+                written = await self._kube.patch(
+                    standing.resource, standing.namespace, standing.name, body, part="status"
+                )
+            except KubeError as error:
+                if error.status in (404, 409):
+                    return None  # it changed, and that change brings another pass
+                raise
+        else:
+            self._unstored[standing.uid] = status
+        await self._tell(standing, outcome, before)
+        return written
+
+    async def _tell(self, standing: Standing, outcome: Outcome, before: Json) -> None:
+        was = next((c for c in before.get("conditions", ()) if c["type"] == "Ready"), None)
+        failed = outcome.state is not State.READY
+        if failed:
+            news = was is None or (was["reason"], was["message"]) != (outcome.reason, outcome.message)
+        else:
+            news = was is not None and was["status"] != "True"
+        if news:
+            about = events.reference(standing.resource, standing.namespace, standing.name, standing.uid)
+            await events.record(self._kube, about, outcome.reason, outcome.message, warning=failed)

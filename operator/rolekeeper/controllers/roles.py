@@ -1,0 +1,75 @@
+"""The cluster's roles, each compiled once per change of its spec."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from rolekeeper.api.names import ADMINISTRATOR, Json
+from rolekeeper.controllers.base import Context
+from rolekeeper.controllers.conditions import Standing
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
+from rolekeeper.rules.cache_packing import Entry, role_entry
+from rolekeeper.rules.compiler import administrator, compile_role, created_at, grants_everything, reference_of
+from rolekeeper.rules.model import RULE_TYPES, Role
+
+COMPILED = Outcome(State.READY, "Compiled", "the role is in the rule cache")
+ADMINISTRATOR_ENTRY = role_entry(administrator())
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Compiled:
+    entry: Entry | None  # None if the role counts for nothing
+    created: str
+    outcome: Outcome
+
+
+@dataclass(frozen=True, slots=True)
+class KnownRole:
+    standing: Standing
+    compiled: Compiled
+
+
+class Roles:
+    def __init__(self, context: Context) -> None:
+        self._base_namespace = context.settings.base_namespace
+        self.cluster_roles, self.roles = self.mirrors = [
+            context.mirror(Selection(resource), partial(self._keep, resource))
+            for resource in (CLUSTER_ROLES, ROLES)
+        ]
+
+    def __iter__(self) -> Iterator[KnownRole]:
+        for mirror in self.mirrors:
+            yield from mirror.items.values()
+
+    def _keep(self, resource: Resource, obj: Json, before: KnownRole | None) -> KnownRole:
+        standing = Standing.of(resource, obj)
+        if before and (before.standing.uid, before.standing.generation) == (
+            standing.uid,
+            standing.generation,
+        ):
+            return replace(before, standing=standing)
+        return KnownRole(standing, self._compile(obj))
+
+    def _compile(self, obj: Json) -> Compiled:
+        reference, spec, created = reference_of(obj, self._base_namespace), obj.get("spec"), created_at(obj)
+        if reference is None:
+            why = f"ignored: a ClusterRole counts only in {self._base_namespace}; move it, or make it a Role"
+            return Compiled(None, created, Outcome(State.STALLED, "WrongNamespace", why))
+        if reference == ADMINISTRATOR:
+            rules = {rule_type: (spec or {}).get(rule_type) for rule_type in RULE_TYPES}
+            intact = grants_everything(compile_role(reference, rules))
+            weakened = Outcome(State.RECONCILING, "Weakened", "its rules are being put back to full access")
+            return Compiled(ADMINISTRATOR_ENTRY, created, COMPILED if intact else weakened)
+        role = compile_role(reference, spec)
+        return Compiled(role_entry(role), created, outcome_of(role))
+
+
+def outcome_of(role: Role) -> Outcome:
+    if role.error is None:
+        return COMPILED
+    if not role.faults:
+        reason = "OverQuota"
+    else:
+        reason = "TooLarge" if any(fault.too_large for fault in role.faults) else "InvalidRule"
+    return Outcome(State.STALLED, reason, f"grants nothing: {role.error}")

@@ -1,0 +1,75 @@
+"""One term as leader: which controllers run, and how they are doing."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from prometheus_client import Counter, Gauge
+
+from rolekeeper.api.report import ControllerReport
+from rolekeeper.controllers.administrator import Administrator
+from rolekeeper.controllers.base import Context, Controller
+from rolekeeper.controllers.cache import RuleCache
+from rolekeeper.controllers.kinds import Kinds
+from rolekeeper.controllers.outcome import State
+from rolekeeper.controllers.role_status import RoleStatus
+from rolekeeper.controllers.roles import Roles
+from rolekeeper.controllers.truststore import Truststore
+
+
+class Term:
+    def __init__(self, context: Context, on_new_state: Callable[[], None]) -> None:
+        self.context = context
+        roles = Roles(context)
+        kinds = Kinds(context)
+        self.cache = RuleCache(context, roles, kinds)
+        self.controllers: list[Controller] = [
+            kinds,
+            self.cache,
+            RoleStatus(context, roles, self.cache),
+            Administrator(context, roles),
+            Truststore(context),
+        ]
+        self._on_new_state = on_new_state
+        self._reasons: dict[str, str] = {}
+        self._measure()
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for mirror in self.context.mirrors:
+                tasks.create_task(mirror.follow())
+            for controller in self.controllers:
+                tasks.create_task(controller.run())
+
+    def report(self) -> dict[str, ControllerReport]:
+        return {
+            c.name: ControllerReport(
+                state=c.outcome.state, reason=c.outcome.reason, message=c.outcome.message
+            )
+            for c in self.controllers
+        }
+
+    def _measure(self) -> None:
+        registry, by_controller = self.context.metrics, ["controller"]
+        self._passes = Counter("rolekeeper_reconciles", "Passes made.", by_controller, registry=registry)
+        self._state = Gauge(
+            "rolekeeper_controller_state",
+            "1 for the state it is in.",
+            ["controller", "state"],
+            registry=registry,
+        )
+        stale = Gauge(
+            "rolekeeper_watch_stale_seconds", "How long a watch has been down.", ["watch"], registry=registry
+        )
+        for mirror in self.context.mirrors:
+            stale.labels(str(mirror.selection)).set_function(partial(getattr, mirror, "stale_seconds"))
+        for controller in self.controllers:
+            controller.after_each_pass(partial(self._passed, controller))
+
+    def _passed(self, controller: Controller) -> None:
+        self._passes.labels(controller.name).inc()
+        if self._reasons.get(controller.name) != controller.outcome.reason:
+            self._reasons[controller.name] = controller.outcome.reason
+            self._on_new_state()
+        for state in State:
+            self._state.labels(controller.name, state).set(controller.outcome.state is state)

@@ -1,0 +1,64 @@
+"""Reads the rule cache from the cluster: all of one policy, or an error."""
+
+import asyncio
+from typing import NamedTuple
+
+from rolekeeper.api.names import RULE_CACHE, Json
+from rolekeeper.kube.client import Kube
+from rolekeeper.kube.resources import CONFIG_MAPS
+from rolekeeper.rules.cache_format import CacheError, joined, read_index, read_part
+from rolekeeper.rules.model import RuleSet
+
+_ATTEMPTS = 3
+_AT_ONCE = 8
+
+
+class Snapshot(NamedTuple):
+    digest: str
+    shards: int
+    rules: RuleSet
+
+
+class CacheReader:
+    """Keeps the shards that it has read, so that reading again fetches only those that changed."""
+
+    def __init__(self, kube: Kube, namespace: str) -> None:
+        self._kube = kube
+        self._namespace = namespace
+        self._shards: dict[str, RuleSet] = {}
+
+    async def read(self) -> Snapshot:
+        root = await self._get(RULE_CACHE)
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return await self.follow(root)
+            except CacheError:
+                # A shard may have been collected because the cache moved on.
+                if root == (root := await self._get(RULE_CACHE)):
+                    raise
+        return await self.follow(root)
+
+    async def follow(self, root: Json) -> Snapshot:
+        """The policy that this version of the ConfigMap rule-cache stands for."""
+        data = root.get("data") or {}
+        index = read_index(data)
+        if not index["shards"]:
+            self._shards = {}
+            return Snapshot(index["digest"], 0, read_part(RULE_CACHE, data))
+        missing = [name for name in index["shards"] if name not in self._shards]
+        for start in range(0, len(missing), _AT_ONCE):
+            await asyncio.gather(*map(self._fetch, missing[start : start + _AT_ONCE]))
+        self._shards = {name: self._shards[name] for name in index["shards"]}
+        return Snapshot(index["digest"], len(self._shards), joined(list(self._shards.values())))
+
+    async def _fetch(self, name: str) -> None:
+        self._shards[name] = read_part(name, (await self._get(name)).get("data") or {})
+
+    async def _get(self, name: str) -> Json:
+        config_map = await self._kube.get(CONFIG_MAPS, self._namespace, name)
+        if config_map is None:
+            raise CacheError(
+                f"there is no ConfigMap {name} in {self._namespace}: "
+                "is the operator running, and is that the base namespace?"
+            )
+        return config_map

@@ -1,0 +1,24 @@
+"""Which plural each kind has."""
+
+from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.rules.model import KindMap
+
+_AGGREGATED = "application/json;g=apidiscovery.k8s.io;v=v2;as=APIGroupDiscoveryList"
+
+
+async def discover_kinds(kube: Kube) -> tuple[KindMap, set[str]]:
+    """The kinds of every named group, and the groups whose server could not be asked."""
+    answer = await kube.request("GET", "/apis", headers={"Accept": _AGGREGATED})
+    if not answer.get("items"):
+        raise KubeError(0, "the API server gave no aggregated discovery, which needs Kubernetes 1.30")
+    kinds: dict[str, dict[str, str]] = {}
+    stale = set()
+    for group in answer["items"]:
+        name = group["metadata"]["name"]
+        for version in group.get("versions", ()):
+            if version.get("freshness") == "Stale":
+                stale.add(name)
+            for resource in version.get("resources", ()):
+                if kind := (resource.get("responseKind") or {}).get("kind"):
+                    kinds.setdefault(name, {}).setdefault(kind, resource["resource"])
+    return kinds, stale

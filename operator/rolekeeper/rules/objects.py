@@ -1,0 +1,35 @@
+"""From a whole set of Kubernetes objects to a rule set."""
+
+from collections.abc import Iterable
+
+from rolekeeper.api.names import ADMINISTRATOR, BASE_NAMESPACE, ROLE_API_VERSION, ROLE_QUOTA, Json
+from rolekeeper.rules.compiler import administrator, beyond_quota, compile_role, created_at, reference_of
+from rolekeeper.rules.model import KindMap, Role, RuleSet
+
+
+def is_role(obj: Json) -> bool:
+    return bool(obj["apiVersion"] == ROLE_API_VERSION and obj["kind"] in ("Role", "ClusterRole"))
+
+
+def compile_objects(
+    objects: Iterable[Json],
+    *,
+    base_namespace: str = BASE_NAMESPACE,
+    role_quota: int = ROLE_QUOTA,
+    kinds: KindMap | None = None,
+) -> RuleSet:
+    """CRDs among the objects add to `kinds`."""
+    roles: dict[str, Role] = {}
+    created: dict[str, str] = {}
+    all_kinds = {group: dict(plurals) for group, plurals in (kinds or {}).items()}
+    for obj in objects:
+        if is_role(obj) and (reference := reference_of(obj, base_namespace)):
+            roles[reference] = compile_role(reference, obj.get("spec"))
+            created[reference] = created_at(obj)
+        elif obj["kind"] == "CustomResourceDefinition":
+            match obj.get("spec"):
+                case {"group": str(group), "names": {"kind": str(kind), "plural": str(plural)}}:
+                    all_kinds.setdefault(group, {})[kind] = plural
+    roles.update((role.reference, role) for role in beyond_quota(created, role_quota))
+    roles[ADMINISTRATOR] = administrator()
+    return RuleSet(roles, {}, all_kinds)

@@ -1,0 +1,37 @@
+"""Compiles files, and remembers where each role came from."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from rolekeeper.api.errors import PolicyError
+from rolekeeper.rules import files
+from rolekeeper.rules.compiler import reference_of
+from rolekeeper.rules.model import RuleSet
+from rolekeeper.rules.objects import compile_objects, is_role
+
+
+@dataclass(frozen=True)
+class Loaded:
+    rules: RuleSet
+    sources: files.Sources
+    base_namespace: str
+
+    def warnings(self) -> Iterator[str]:
+        yield from map(str, self.sources.problems)
+        for document in self.sources.documents:
+            reference = reference_of(document.body, self.base_namespace) if is_role(document.body) else None
+            if reference and (role := self.rules.roles[reference]).error:
+                place = document.place(*(role.faults[0].path if role.faults else ()))
+                yield f"{place}: role {reference} grants nothing: {role.error}"
+
+
+def load(
+    paths: Iterable[str | os.PathLike[str]], *, namespace: str | None, base_namespace: str, role_quota: int
+) -> Loaded:
+    sources = files.read(paths, namespace=namespace, base_namespace=base_namespace)
+    if fatal := [str(problem) for problem in sources.problems if problem.fatal]:
+        raise PolicyError("\n".join(fatal))
+    objects = (document.body for document in sources.documents)
+    rules = compile_objects(objects, base_namespace=base_namespace, role_quota=role_quota)
+    return Loaded(rules, sources, base_namespace)

@@ -1,0 +1,118 @@
+"""What the holder of some roles may do."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+from rolekeeper.rules.indexes import PathTrie, Plurals, ResourceIndex
+from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, URL_RULES, Level, Role, Rule, scope_of
+from rolekeeper.rules.permission import UNMATCHED, Permission, refused
+from rolekeeper.rules.requests import (
+    MAX_REQUEST_PATH,
+    BadRequest,
+    is_group,
+    is_kind,
+    is_label,
+    table_segments,
+    url_segments,
+)
+
+# A resource that one may read is also readable in these tables, followed by group, version and kind.
+IMPLICIT_TABLES = (
+    ["namespace", "resources", "cr"],
+    ["namespace", "node", "normal"],
+    ["namespace", "apps", "cr"],
+)
+_REMEMBERED_NAMESPACES = 256
+
+# Most URLs need no decoding and cannot be ambiguous.
+_is_plain_url = re.compile(r"(?:/[-\w~:@][-\w.~:@]*+)++", re.ASCII).fullmatch
+
+
+class Scope:
+    """The roles that judge one namespace, indexed when first asked."""
+
+    def __init__(self, roles: list[Role]) -> None:
+        self.roles = roles
+
+    def rules(self, rule_type: str) -> Iterator[Rule]:
+        return (rule for role in self.roles for rule in role.of_type(rule_type))
+
+    @cached_property
+    def urls(self) -> PathTrie:
+        return PathTrie.of(self.rules(URL_RULES))
+
+    @cached_property
+    def tables(self) -> PathTrie:
+        return PathTrie.of(self.rules(TABLE_RULES))
+
+    @cached_property
+    def resources(self) -> ResourceIndex:
+        return ResourceIndex(self.rules(RESOURCE_RULES))
+
+
+class Subject:
+    """Made by `Policy.subject`. With no namespace, only ClusterRoles judge a request."""
+
+    def __init__(self, roles: Iterable[Role], plurals: Plurals) -> None:
+        by_scope: defaultdict[str | None, list[Role]] = defaultdict(list)
+        for role in roles:
+            by_scope[scope_of(role.reference)].append(role)
+        self._plurals = plurals
+        self._cluster = Scope(by_scope.pop(None, []))
+        self._own = {name: Scope(self._cluster.roles + own) for name, own in by_scope.items() if name}
+        self._scopes: dict[str | None, Scope] = {None: self._cluster, "": self._cluster, **self._own}
+
+    def url(self, path: str, namespace: str | None = None) -> Permission:
+        try:
+            scope = self._scopes.get(namespace) or self._scope(namespace)
+            if len(path) <= MAX_REQUEST_PATH and _is_plain_url(path):
+                return scope.urls.find(path[1:].split("/"))
+            return scope.urls.find(url_segments(path))
+        except BadRequest as error:
+            return refused(error)
+
+    def table(self, path: str, namespace: str | None = None) -> Permission:
+        try:
+            scope, segments = self._scope(namespace), table_segments(path)
+        except BadRequest as error:
+            return refused(error)
+        explicit = scope.tables.find(segments)
+        if explicit.level or len(segments) < 6 or segments[:3] not in IMPLICIT_TABLES:
+            return explicit
+        group, version, kind = segments[3].replace("_", "."), segments[4], segments[5]
+        resource = self.kind(group, version, kind, namespace) if kind == kind.lower() else UNMATCHED
+        return Permission(Level.READ, resource.rule) if resource.allows("read") else UNMATCHED
+
+    def resource(self, group: str, version: str, resource: str, namespace: str | None = None) -> Permission:
+        if not is_label(resource):
+            return refused("the resource must be a lower-case plural, such as toponodes")
+        return self._resource(group, version, (resource,), namespace)
+
+    def kind(self, group: str, version: str, kind: str, namespace: str | None = None) -> Permission:
+        if not is_kind(kind):
+            return refused("the kind must be one word, such as TopoNode")
+        return self._resource(group, version, self._plurals.of(group, kind), namespace)
+
+    def _resource(
+        self, group: str, version: str, plurals: tuple[str, ...], namespace: str | None
+    ) -> Permission:
+        # A name that no rule can spell would slip past a denial and still match a wildcard.
+        if not is_group(group):
+            return refused("the group must be a lower-case DNS name, such as core.eda.nokia.com")
+        if not is_label(version):
+            return refused("the version must be one lower-case word, such as v1")
+        try:
+            return self._scope(namespace).resources.find(group, version, plurals)
+        except BadRequest as error:
+            return refused(error)
+
+    def _scope(self, namespace: str | None) -> Scope:
+        if scope := self._scopes.get(namespace):
+            return scope
+        if not is_label(namespace or ""):
+            raise BadRequest("the namespace must be a lower-case DNS label, such as eda")
+        if len(self._scopes) < len(self._own) + _REMEMBERED_NAMESPACES:
+            self._scopes[namespace] = self._cluster
+        return self._cluster
