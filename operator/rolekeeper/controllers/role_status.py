@@ -44,7 +44,7 @@ class RoleStatus(Controller):
         for mirror in self._roles.mirrors:
             for key in [key for key, role in mirror.items.items() if self._news_for(role)]:
                 try:
-                    await self._report(mirror, key)
+                    await self._write(mirror, key)
                 except KubeError as error:
                     if not 400 <= error.status < 429:
                         raise
@@ -58,7 +58,7 @@ class RoleStatus(Controller):
         outcome = self._published.outcomes.get(role.compiled) if self._published else None
         return None if self._reported.get(role.standing.uid) == (role.standing.version, outcome) else outcome
 
-    async def _report(self, mirror: Mirror[KnownRole], key: Key) -> None:
+    async def _write(self, mirror: Mirror[KnownRole], key: Key) -> None:
         role = mirror.items.get(key)
         if role and (outcome := self._news_for(role)):
             written = await self._writer.report(role.standing, outcome)

@@ -38,7 +38,7 @@ def probe_routes(probed: Probed) -> list[web.RouteDef]:
 
 
 @asynccontextmanager
-async def listening(runner: web.BaseRunner[web.Request], address: Address) -> AsyncIterator[None]:
+async def listening(runner: web.BaseRunner, address: Address) -> AsyncIterator[None]:
     await runner.setup()
     try:
         try:

@@ -62,7 +62,8 @@ class Subject:
         self._plurals = plurals
         self._cluster = Scope(by_scope.pop(None, []))
         self._own = {name: Scope(self._cluster.roles + own) for name, own in by_scope.items() if name}
-        self._scopes: dict[str | None, Scope] = {None: self._cluster, "": self._cluster, **self._own}
+        self._scopes: dict[str | None, Scope] = {None: self._cluster, "": self._cluster}
+        self._scopes.update(self._own.items())
 
     def url(self, path: str, namespace: str | None = None) -> Permission:
         try:
