@@ -27,13 +27,17 @@ def control_plane(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _installed(control_plane):
-    Cluster(control_plane).install()
+    cluster = Cluster(control_plane)
+    cluster.install()
+    # Its Pod would never start, so its controller would keep changing what we are about to save.
+    cluster.kubectl("scale", "deployment/rolekeeper", "--replicas=0")
+    cluster.kubectl("rollout", "status", "deployment/rolekeeper")
     return Snapshot(control_plane)
 
 
 @pytest.fixture
 def cluster(control_plane, _installed):
-    """The shared control plane, just as `helm install` left it. The operator is not started."""
+    """The shared control plane, with the chart installed and nothing else. The operator is not started."""
     control_plane.start_apiserver()
     eventually(_installed.restore)
     with closing(Cluster(control_plane)) as cluster:

@@ -3,7 +3,7 @@
 import json
 
 from rolekeeper.api import names
-from rolekeeper.kube.resources import CLUSTER_ROLES, DEPLOYMENTS, EVENTS, Resource
+from rolekeeper.kube.resources import CLUSTER_ROLES, EVENTS, Resource
 from testbed import chart
 from testbed.audit import Audit
 from testbed.operator_process import Operator
@@ -89,7 +89,6 @@ class Cluster(Tools):
             return True
 
         eventually(policies_bind)
-        eventually(lambda: self.get(DEPLOYMENTS, "rolekeeper").get("status", {}).get("replicas"))
 
     def start_operator(self, values=None, env=None, wait=True):
         """Start the operator as the chart would with these values, and with the RBAC that they give."""
