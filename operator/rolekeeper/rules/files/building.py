@@ -25,6 +25,7 @@ from rolekeeper.rules.files.vocabulary import FIELDS, STRUCTURE
 MAX_DEPTH = 100
 MAX_VALUES = 5_000_000
 MAX_ALIASED = 1_000_000
+TOO_DEEP = f"values are nested over {MAX_DEPTH} deep; check the brackets and the indentation"
 
 _TAG = "tag:yaml.org,2002:"
 _TYPED = {_TAG + name for name in ("null", "bool", "int", "float")}
@@ -99,16 +100,16 @@ class Builder:
         parts: dict[str | int, Lines] = {}
         merged: set[str] = set()
         while type(event := self._next()) is not MappingEndEvent:
-            key, (key_line, inner) = self._value(event, depth)
-            if inner is not None:
-                message = "a list or mapping is used as a key; quote it, or remove the extra brackets"
-                raise Refused("syntax", Place(self._file, key_line), message)
+            key_line = event.start_mark.line + self._first_line
+            if type(event) is ScalarEvent and event.value in FIELDS and event.anchor is None:
+                key = event.value  # Nearly every key, and plainly a string.
+                self._size += 1
+            else:
+                key = self._key(event, depth)
             value, lines = self._value(self._next(), depth)
             if self._size > MAX_VALUES:
                 raise self._too_large(key_line)
-            if type(key) is not str:
-                key = as_key(key)
-            elif key == "<<" and type(event) is ScalarEvent and (event.implicit[0] or event.tag):
+            if key == "<<" and type(event) is ScalarEvent and (event.implicit[0] or event.tag):
                 merged |= self._merge(Node(value, self._file, lines), values, parts, key_line)
                 continue
             if key in merged:
@@ -118,6 +119,13 @@ class Builder:
             values[key] = value
             parts[key] = lines if lines[0] == key_line else (key_line, lines[1])
         return values, (line, parts)
+
+    def _key(self, event: Any, depth: int) -> str:
+        key, (line, parts) = self._value(event, depth)
+        if parts is not None:
+            message = "a list or mapping is used as a key; quote it, or remove the extra brackets"
+            raise Refused("syntax", Place(self._file, line), message)
+        return as_key(key)
 
     def _merge(
         self, node: Node, values: dict[str, Any], parts: dict[str | int, Lines], line: int
@@ -189,8 +197,7 @@ class Builder:
 
     def _reach(self, depth: int, line: int) -> None:
         if depth > MAX_DEPTH:
-            message = f"values are nested over {MAX_DEPTH} deep; check the brackets and the indentation"
-            raise Refused("too-deep", Place(self._file, line), message)
+            raise Refused("too-deep", Place(self._file, line), TOO_DEEP)
         self._deepest = max(self._deepest, depth)
 
     def _too_large(self, line: int) -> Refused:

@@ -89,9 +89,7 @@ def _stray(node: Node, path: tuple[str, ...], siblings: tuple[str, ...]) -> Iter
     elif meant := resembles(key, _IN_SPEC):
         yield Problem("misplaced-field", place, f"this would be ignored here; `{meant}` belongs under `spec`")
     elif len(path) == 1 and _holds_unused_rules(node.body[key], node.body.get("spec")):
-        yield Problem(
-            "misplaced-field", place, "the rules in this field would be ignored; put them in `spec`"
-        )
+        yield Problem("misplaced-field", place, "what this field holds would be ignored; put it in `spec`")
     else:
         message = "this field is unknown, and kubectl refuses it; remove it, or move it under `spec`"
         yield Problem("unknown-field", place, message, fatal=False)
@@ -99,6 +97,8 @@ def _stray(node: Node, path: tuple[str, ...], siblings: tuple[str, ...]) -> Iter
 
 def _holds_unused_rules(value: object, spec: object) -> bool:
     used = spec if isinstance(spec, dict) else {}
+    if spec is None and isinstance(value, dict | list):
+        return True
     return isinstance(value, dict) and any(value.get(key) not in (None, used.get(key)) for key in RULE_LISTS)
 
 

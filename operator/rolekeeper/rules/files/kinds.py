@@ -44,13 +44,16 @@ def _items(node: Node, kind: str) -> Iterator[Node | Problem]:
         yield Node(implied | item.body, item.file, item.lines) if isinstance(item, Node) else item
 
 
-def is_flat_role(body: Json) -> bool:
+def is_flat_role(node: Node) -> bool:
     """EDA's REST API gives a role as its name, its namespace and the fields of its spec."""
+    body = node.body
     if not body.keys().isdisjoint(("apiVersion", "kind", "metadata", "spec")):
         return False
-    # It leaves out empty rule lists.
+    if _has_rules(body):
+        return True
+    # It may leave out empty rule lists. In YAML, a name and a description alone could be anything.
     empty = "name" in body and "description" in body and body.keys() <= {"name", "namespace", "description"}
-    return empty or _has_rules(body)
+    return empty and not node.file.lower().endswith((".yaml", ".yml"))
 
 
 def unflatten(node: Node) -> Node:

@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import yaml
 
 from rolekeeper.rules.files import json_events
-from rolekeeper.rules.files.building import Builder, Parsed
+from rolekeeper.rules.files.building import TOO_DEEP, Builder, Parsed
 from rolekeeper.rules.files.model import Place, Problem, Refused
 
 MAX_ERRORS = 20
@@ -17,17 +18,32 @@ _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _LIMITS = ("too-large", "too-deep", "alias-bomb")
 _SEPARATOR = re.compile(r"---(?:\s|$)")
 _QUOTED_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|(?:^|\s)#.*""")
-_TEMPLATE = re.compile(r"\{\{|\{%|\$\{")
-_STAR = re.compile(r"(?:^|[\[,]|[-:]\s)\s*\*(?![\w-])")
 _CONTROL = "[\0-\x08\x0b-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]"
 
 UNRENDERED = (
     "this is an unrendered template; render it first, as in `helm template CHART | rolekeeper … -f -`"
 )
+_CAUSES = (
+    (r"\{\{|\{%|\$\{", "unrendered-template", UNRENDERED),
+    (r"(?:^|[\[,]|[-:]\s)\s*\*(?![\w-])", "unquoted-star", "an unquoted `*` starts a YAML alias; write '*'"),
+    (r"^ *\t", "syntax", "YAML cannot be indented with tabs; use spaces"),
+    (r"^(?:<{7}|={7}|>{7})", "syntax", "this is a merge conflict marker; resolve the conflict"),
+    (r"^```", "syntax", "this is a Markdown fence; remove it"),
+    (r"^\s*/[/*]", "syntax", "neither YAML nor JSON has this kind of comment; remove it"),
+    ("\xa0", "syntax", "there is a no-break space here, as in text from a web page; use a plain space"),
+)
 
 
-def load(name: str, text: str) -> Iterator[Parsed | Problem]:
+def load(name: str, text: str, *, guessed: bool) -> Iterator[Parsed | Problem]:
     """The documents that are not empty, and a problem for each that cannot be read."""
+    for item in _load(name, text):
+        if guessed and isinstance(item, Problem) and item.code == "syntax":
+            # In Shift JIS and GBK, half of a character can read as a backslash or a bracket.
+            item = replace(item, message=f"{item.message} (the file is not UTF-8, which may be the cause)")
+        yield item
+
+
+def _load(name: str, text: str) -> Iterator[Parsed | Problem]:
     not_json = None
     if re.match(r"\s*[\[{]", text):
         try:
@@ -91,6 +107,8 @@ def _load_yaml(name: str, text: str) -> Iterator[Parsed | Problem]:
 def _syntax(name: str, error: yaml.MarkedYAMLError, first: int) -> tuple[Problem, int]:
     line = first + (error.problem_mark.line if error.problem_mark else 0)
     start = first + error.context_mark.line if error.context_mark else line
+    if "nesting depth" in str(error.problem):  # Some builds of libyaml see it first, looking ahead.
+        return Problem("too-deep", Place(name, line), TOO_DEEP), line
     # libyaml's wording is fixed. That of the pure-Python parser quotes the file.
     cause = error.problem if _Parser is not yaml.BaseLoader else "unexpected text"
     context = f" {error.context} that starts on line {start}" if error.context and start != line else ""
@@ -100,17 +118,12 @@ def _syntax(name: str, error: yaml.MarkedYAMLError, first: int) -> tuple[Problem
 
 def _explain(problem: Problem, rows: list[str], start: int) -> Problem:
     """Name the usual causes, for which the parser's own words are no help."""
-    for line in dict.fromkeys((problem.place.line, start)):
+    # A line that reads as the start of a longer string trips the parser only on the next.
+    for line in (problem.place.line, start, max(problem.place.line - 1, 1)):
         row = _QUOTED_OR_COMMENT.sub("''", rows[line - 1][:1000]) if line <= len(rows) else ""
-        place = Place(problem.place.file, line)
-        if _TEMPLATE.search(row):
-            return Problem("unrendered-template", place, UNRENDERED)
-        if _STAR.search(row):
-            return Problem("unquoted-star", place, "an unquoted `*` starts a YAML alias; quote it, as in '*'")
-        if re.match(r" *\t", row):
-            return Problem("syntax", place, "YAML cannot be indented with tabs; use spaces")
-        if row.startswith(("<<<<<<<", "=======", ">>>>>>>")):
-            return Problem("syntax", place, "this is a merge conflict marker; resolve the conflict")
+        for pattern, code, message in _CAUSES:
+            if re.search(pattern, row):
+                return Problem(code, Place(problem.place.file, line), message)
     return problem
 
 

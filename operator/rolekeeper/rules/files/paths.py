@@ -17,7 +17,7 @@ Input = tuple[str, bytes]
 
 def contents(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Input | Problem]:
     seen: set[object] = set()
-    for path in map(os.fspath, paths):
+    for path in [os.fspath(path) for path in paths]:
         if path == "-":
             if STDIN not in seen:
                 seen.add(STDIN)
@@ -79,9 +79,13 @@ def _file(name: str, seen: set[object], *, named: bool) -> Iterator[Input | Prob
 
 def _stdin() -> Input | Problem:
     try:
-        return STDIN, sys.stdin.buffer.read(MAX_BYTES + 1)
+        content = sys.stdin.buffer.read(MAX_BYTES + 1)
     except (OSError, ValueError, AttributeError) as error:  # sys.stdin is None when it is closed.
         return _unreadable(STDIN, error)
+    if not content.strip():
+        message = "standard input is empty; check that the command before the pipe succeeded"
+        return Problem("empty-input", Place(STDIN), message, fatal=False)
+    return STDIN, content
 
 
 def _unreadable(name: str, error: Exception) -> Problem:

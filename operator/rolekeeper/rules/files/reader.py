@@ -39,7 +39,7 @@ def load_yaml(name: str, content: bytes) -> Loaded:
     except Refused as refused:
         return Loaded(problems=[refused.problem])
     loaded = Loaded()
-    for item in load(name, text):
+    for item in load(name, text, guessed=guessed):
         if isinstance(item, Problem):
             loaded.problems.append(item)
         else:
@@ -69,7 +69,7 @@ class _Reader:
             yield refused.problem
             return
         templated = any(mark in text for mark in ("{{", "{%", "${", "$("))  # Spares clean files a walk.
-        for item in load(name, text):
+        for item in load(name, text, guessed=guessed):
             yield from [item] if isinstance(item, Problem) else self._document(item, guessed, templated)
 
     def _document(self, parsed: Parsed, guessed: bool, templated: bool) -> Iterator[Problem]:
@@ -79,7 +79,7 @@ class _Reader:
             if isinstance(node, Problem):
                 yield node
                 continue
-            if kinds.is_flat_role(node.body):
+            if kinds.is_flat_role(node):
                 node = kinds.unflatten(node)
             try:
                 if version := kinds.api_version(node):

@@ -23,7 +23,7 @@ def resolve(text: str) -> Scalar:
     """Dates stay text. So do `.inf` and `.nan`, which JSON cannot hold."""
     if text in _WORDS:
         return _WORDS[text]
-    if text[0] not in "0123456789+-.":
+    if text[0] not in "0123456789+-." or text.startswith("._"):
         return text
     digits = text.replace("_", "")
     if len(digits) < 100 and (match := _INTEGER.fullmatch(digits)):
