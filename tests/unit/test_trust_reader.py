@@ -96,6 +96,7 @@ REFUSALS = {
     "a DER key alone": (KEY_DER, "only: private key"),
     "PKCS#12": (pkcs12.serialize_key_and_certificates(None, None, None, BOTH, NoEncryption()), "keystore"),
     "JKS": (b"\xfe\xed\xfe\xed\0\0\0\2", "keystore"),
+    "endless DER": (A.der * 1001, "more DER values than the limit"),
     "too long": (PEM + b" " * MAX_INPUT_BYTES, f"limit of {MAX_INPUT_BYTES}"),
 }
 
@@ -152,6 +153,13 @@ def test_a_cut_off_key_is_warned_of_and_not_quoted():
     assert "BEGIN PRIVATE KEY has no matching END" in source.error
     assert [w.reason for w in source.warnings] == ["PrivateKey"]
     assert A.key_pem.decode().splitlines()[1][:12] not in repr(source)
+
+
+def test_a_certificate_that_would_spoil_the_pkcs12_file_is_refused():
+    bad_issuer = B.der.replace(b"\x0c\x01b", b"\x0c\x01\xff", 1)  # not UTF-8
+    error = read_source({"ca": A.der + bad_issuer}, datetime.now(UTC)).error
+    assert "the certificate CN=b" in error
+    assert error.endswith("is damaged")
 
 
 def test_the_keys_of_the_secret():

@@ -147,12 +147,15 @@ def _block(label: str, body: str) -> Found:
 
 def _der(data: bytes) -> Found:
     """One value after another. An editor may have added line ends."""
-    while data:
+    for _ in range(2 * MAX_CERTIFICATES):  # leaves room for repeats and keys
         header, length = _lengths(data)
         if header + length > len(data):
             raise Unreadable(f"the certificate is cut off after {len(data)} of {header + length} bytes")
         yield from _value(data[: header + length], header)
         data = data[header + length :].lstrip()
+        if not data:
+            return
+    raise Unreadable(f"there are more DER values than the limit of {MAX_CERTIFICATES} certificates")
 
 
 def _lengths(data: bytes) -> tuple[int, int]:

@@ -13,6 +13,7 @@ from rolekeeper.api.names import CA_SECRET, Json
 from rolekeeper.trust.bundle import Bundle, Certificate, some_of
 from rolekeeper.trust.notice import Notice
 from rolekeeper.trust.reader import PRIVATE_KEY, Unreadable, read_certificates
+from rolekeeper.trust.store import unstorable
 
 _KEYS = ("ca", "ca.crt")
 
@@ -38,6 +39,8 @@ def read_source(data: Mapping[str, bytes], now: datetime) -> Source:
     else:
         try:
             reading = read_certificates(data[keys[0]])
+            if damaged := unstorable(reading.bundle):
+                raise Unreadable(f"the certificate {damaged} is damaged")
             bundle, skipped = reading.bundle, reading.skipped
         except Unreadable as unreadable:
             error = f"{CA_SECRET}, key {keys[0]}: {unreadable}"

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import NoEncryption, pkcs12
@@ -38,6 +39,18 @@ def files_for(bundle: Bundle, known_pkcs12: bytes | None) -> dict[str, bytes]:
     # Java keeps one entry an alias, so the subject would not do.
     entries = [pkcs12.PKCS12Certificate(c.parsed, c.fingerprint.encode()) for c in bundle.certificates]
     return {PEM: bundle.pem, PKCS12: pkcs12.serialize_java_truststore(entries, NoEncryption())}
+
+
+@lru_cache(maxsize=1)  # asked on every pass
+def unstorable(bundle: Bundle) -> Certificate | None:
+    """One that PKCS#12's stricter parser rejects: its file would look damaged, and be rewritten, for ever."""
+
+    def survives(part: Bundle) -> bool:
+        return _read_pkcs12(files_for(part, None)[PKCS12]) == part
+
+    if survives(bundle):
+        return None
+    return next((c for c in bundle.certificates if not survives(Bundle((c,)))), bundle.certificates[0])
 
 
 def pkcs12_hash(files: Mapping[str, bytes]) -> str | None:
