@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+
 from rolekeeper.api.crds import definitions
 from rolekeeper.rules.cache_format import json_schema
-
 from testbed import ROOT, chart
 
 Files = dict[Path, str]

@@ -1,0 +1,198 @@
+"""Installing, upgrading and removing, with real Helm and kubectl."""
+
+import dataclasses
+import json
+import shutil
+
+import pytest
+
+from rolekeeper.api.names import ADMINISTRATOR, PROTECTION_POLICY, ROLE_API_VERSION, RULE_CACHE
+from rolekeeper.controllers.settings import Settings
+from rolekeeper.kube.resources import (
+    ADMISSION_BINDINGS,
+    ADMISSION_POLICIES,
+    CLUSTER_ROLES,
+    CONFIG_MAPS,
+    DEPLOYMENTS,
+    ROLES,
+)
+from testbed import ROOT, chart
+from testbed.cluster import CRDS, NAMESPACES, PODS
+from testbed.wait import eventually
+
+VIEWER = {
+    "apiVersion": ROLE_API_VERSION,
+    "kind": "Role",
+    "metadata": {"name": "viewer"},
+    "spec": {"urlRules": [{"path": "/core/alarm/**", "permissions": "read"}]},
+}
+EVERY_SETTING = {
+    "baseNamespace": "identity",
+    "roles": {"quota": 1_000_000},
+    "ruleCache": {"shardGrace": "5s"},
+    "keycloak": {
+        "workload": "statefulset/sso",
+        "container": "server",
+        "manageWorkload": False,
+        "rolloutTimeout": "1h",
+    },
+    "truststore": {"mountPath": "/trust", "caRemovalGrace": "90s"},
+    "log": {"level": "debug", "format": "json"},
+}
+
+
+def rendered(kind, values=None):
+    return [item for item in chart.render(values) if item["kind"] == kind]
+
+
+def variables(values=None):
+    (deployment,) = rendered("Deployment", values)
+    return {v["name"]: v["value"] for v in deployment["spec"]["template"]["spec"]["containers"][0]["env"]}
+
+
+def allowed(cluster, verb, resource, name="", namespace="eda-system"):
+    plural, _, group = resource.partition(".")
+    attributes = {"verb": verb, "group": group, "resource": plural, "name": name, "namespace": namespace}
+    spec = {"user": "system:serviceaccount:eda-system:rolekeeper", "resourceAttributes": attributes}
+    _, review = cluster.request("POST", "/apis/authorization.k8s.io/v1/subjectaccessreviews", {"spec": spec})
+    return review["status"]["allowed"]
+
+
+def test_helm_upgrades_the_crds_and_uninstalls_without_losing_a_role(fresh_cluster, tmp_path):
+    cluster = fresh_cluster
+    cluster.install()
+    cluster.apply(VIEWER)
+    operator = cluster.start_operator()
+    eventually(lambda: cluster.get(CLUSTER_ROLES, ADMINISTRATOR) and cluster.get(CONFIG_MAPS, RULE_CACHE))
+    operator.stop()
+
+    newer = shutil.copytree(chart.CHART, tmp_path / "chart")
+    crd = newer / "files" / "crds" / "roles.core.eda.nokia.com.yaml"
+    crd.write_text(crd.read_text().replace("    shortNames:\n", "    shortNames:\n    - newer\n"))
+    cluster.kubectl("delete", "validatingadmissionpolicybinding", PROTECTION_POLICY)
+    cluster.helm("upgrade", "rolekeeper", newer)
+    assert cluster.get(ADMISSION_BINDINGS, PROTECTION_POLICY, None)
+    assert "newer" in cluster.get(CRDS, crd.stem, None)["spec"]["names"]["shortNames"]
+
+    # Handing the CRDs over to EDA must not delete them.
+    cluster.helm("upgrade", "rolekeeper", chart.CHART, "--set", "crds.installRoles=false")
+    cluster.helm("upgrade", "rolekeeper", chart.CHART, "--reset-values")
+
+    cluster.helm("uninstall", "rolekeeper", "--wait")
+    assert cluster.get(DEPLOYMENTS, "rolekeeper") is None
+    assert cluster.get(ADMISSION_POLICIES, PROTECTION_POLICY, None) is None
+    assert cluster.get(CLUSTER_ROLES, ADMINISTRATOR)
+    assert cluster.get(CONFIG_MAPS, RULE_CACHE)
+
+    cluster.install()
+    assert cluster.get(ROLES, "viewer")
+
+
+def test_kubectl_installs_and_removes_without_losing_a_role(fresh_cluster):
+    cluster = fresh_cluster
+    cluster.kubectl("create", "namespace", cluster.namespace)
+    cluster.kubectl("apply", "-f", ROOT / "crds")
+    cluster.kubectl("apply", "-k", ROOT / "manifests")
+    cluster.wait_installed()
+    cluster.apply(VIEWER)
+    operator = cluster.start_operator()
+    eventually(lambda: cluster.get(CLUSTER_ROLES, ADMINISTRATOR))
+    operator.stop()
+
+    cluster.kubectl("delete", "-k", ROOT / "manifests")
+    assert cluster.get(DEPLOYMENTS, "rolekeeper") is None
+    assert cluster.get(NAMESPACES, cluster.namespace, None)["status"]["phase"] == "Active"
+    assert cluster.get(ROLES, "viewer")
+    assert cluster.get(CLUSTER_ROLES, ADMINISTRATOR)
+
+
+def test_the_service_account_can_do_only_its_job(cluster):
+    assert allowed(cluster, "get", "secrets", "ldap-ca-secret")
+    assert allowed(cluster, "patch", "deployments.apps", "eda-keycloak")
+    for request in [
+        ("get", "secrets", "ldap-ca-secret", "default"),
+        ("create", "secrets", "", "default"),
+        ("list", "secrets"),
+        ("get", "secrets", "database"),
+        ("update", "secrets", "ldap-ca-secret"),
+        ("create", "configmaps", "", "default"),
+        ("patch", "deployments.apps", "rolekeeper"),
+        ("patch", "statefulsets.apps", "eda-keycloak"),
+        ("create", "clusterroles.core.eda.nokia.com"),
+        ("patch", "clusterroles.core.eda.nokia.com", "readonly"),
+        ("delete", "roles.core.eda.nokia.com", "viewer"),
+        ("update", "leases.coordination.k8s.io", "another"),
+    ]:
+        assert not allowed(cluster, *request), request
+
+
+def test_the_pod_meets_the_restricted_security_standard(cluster):
+    labels = {"pod-security.kubernetes.io/enforce": "restricted"}
+    cluster.request("PATCH", NAMESPACES.path(name=cluster.namespace), {"metadata": {"labels": labels}})
+    spec = cluster.get(DEPLOYMENTS, "rolekeeper")["spec"]["template"]["spec"]
+
+    def create(spec):
+        pod = {"metadata": {"name": "probe"}, "spec": spec}
+        return cluster.request("POST", PODS.path(cluster.namespace) + "?dryRun=All", pod)
+
+    eventually(lambda: create({**spec, "securityContext": {}})[0] == 403)
+    status, answer = create(spec)
+    assert status == 201, answer
+
+
+def test_every_setting_has_a_value():
+    defaults, changed = variables(), variables(EVERY_SETTING)
+    for field in dataclasses.fields(Settings):
+        name = f"ROLEKEEPER_{field.name.upper()}"
+        assert changed[name] != defaults.get(name)
+
+
+def test_the_operator_runs_with_every_value_changed(cluster):
+    operator = cluster.start_operator(EVERY_SETTING)
+    eventually(lambda: cluster.get(CONFIG_MAPS, RULE_CACHE, "identity"))
+    assert operator.probe("/healthz") == 200
+    assert cluster.get(CONFIG_MAPS, RULE_CACHE) is None
+    assert not allowed(cluster, "patch", "statefulsets.apps", "sso", "identity")
+    assert cluster.forbidden() == []
+    assert json.loads(operator.log().splitlines()[0])
+
+
+def test_pod_values_reach_a_deployment_that_the_server_accepts(cluster):
+    passed = {
+        "imagePullSecrets": [{"name": "pull"}],
+        "priorityClassName": "system-cluster-critical",
+        "nodeSelector": {"pool": "system"},
+        "tolerations": [{"operator": "Exists"}],
+    }
+    values = {**passed, "podLabels": {"team": "a"}, "extraEnv": [{"name": "TZ", "value": "UTC"}]}
+    cluster.apply(*rendered("Deployment", values))
+    template = cluster.get(DEPLOYMENTS, "rolekeeper")["spec"]["template"]
+    assert {field: template["spec"][field] for field in passed} == passed
+    assert template["metadata"]["labels"]["team"] == "a"
+    assert variables(values)["TZ"] == "UTC"
+
+
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [
+        ({"basenamespace": "eda"}, "basenamespace"),
+        ({"keycloak": {"manageWorkloads": False}}, "manageWorkloads"),
+        ({"keycloak": {"workload": "eda-keycloak"}}, "workload"),
+        ({"truststore": {"caRemovalGrace": "two minutes"}}, "caRemovalGrace"),
+    ],
+)
+def test_a_wrong_value_is_refused_by_name(values, named):
+    with pytest.raises(AssertionError, match=rf"(?s)schema.*{named}"):
+        chart.render(values)
+
+
+def test_switches_leave_out_what_they_name():
+    def eda_crds(values):
+        crds = rendered("CustomResourceDefinition", values)
+        return [crd for crd in crds if crd["spec"]["group"] == ROLES.group]
+
+    off = {"crds": {"installRoles": False}, "admissionPolicies": {"enabled": False}}
+    assert len(eda_crds(None)) == 2
+    assert eda_crds(off) == []
+    assert rendered("ValidatingAdmissionPolicyBinding")
+    assert rendered("ValidatingAdmissionPolicyBinding", off) == []
