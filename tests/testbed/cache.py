@@ -12,7 +12,7 @@ def sha256(text):
 
 
 def read_cache(cluster):
-    """The index's fields, with `roles`, `groups` and `kinds` merged. Fails an assertion unless it is whole."""
+    """The index, with `roles`, `groups` and `kinds` merged. Fails an assertion unless it is whole."""
     root = cluster.get(CONFIG_MAPS, "rule-cache")
     assert root, "there is no rule-cache"
     assert "index.json" in root.get("data", {})

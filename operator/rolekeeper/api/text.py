@@ -6,3 +6,9 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def brief(text: str, most: int = 100) -> str:
+    """Printable, and short enough to quote in a message."""
+    safe = printable(text[: most + 1])
+    return safe if len(safe) <= most else safe[: most - 3] + "..."

@@ -8,7 +8,8 @@ from datetime import datetime
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
-_SUBJECT_LENGTH = 100
+from rolekeeper.api.text import brief
+
 _NAMED = 3
 
 
@@ -21,7 +22,7 @@ class Certificate:
 
     @classmethod
     def of(cls, parsed: x509.Certificate) -> "Certificate":
-        subject = printable(parsed.subject.rfc4514_string()) or "(no subject)"
+        subject = brief(parsed.subject.rfc4514_string()) or "(no subject)"
         return cls(parsed.public_bytes(Encoding.DER), subject, parsed.not_valid_after_utc, parsed)
 
     @property
@@ -60,12 +61,6 @@ class Bundle:
 
 
 EMPTY = Bundle()
-
-
-def printable(text: str) -> str:
-    """Someone else's text, short and without line breaks or terminal escapes."""
-    safe = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: _SUBJECT_LENGTH + 1])
-    return safe if len(safe) <= _SUBJECT_LENGTH else safe[: _SUBJECT_LENGTH - 3] + "..."
 
 
 def some_of(things: Iterable[object]) -> str:

@@ -70,7 +70,7 @@ def _stored(found: Json | None, workload_digest: str | None) -> Store | None:
         record = Record(digest=workload_digest)
     if record is None and found and (annotations.get(ANNOTATION) or files):
         record = Record(digest="unknown")  # ours, but nothing vouches for its content
-    return record and Store(record, recover(files, record.digest), files)
+    return Store(record, recover(files, record.digest), files) if record else None
 
 
 def _with_clock(stored: Store | None, remembered: Store | None) -> Store | None:

@@ -12,7 +12,7 @@ from pydantic.alias_generators import to_camel
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import TRUSTSTORE_SECRET
-from rolekeeper.trust.bundle import printable
+from rolekeeper.api.text import brief
 
 ANNOTATION = "rolekeeper.io/truststore-state"
 
@@ -50,7 +50,7 @@ def load_record(text: str | None) -> Record | None:
             return None
         if fields["format"] != 1:
             raise UnknownFormat(
-                f"{TRUSTSTORE_SECRET} has state format {printable(repr(fields['format']))}, which this "
+                f"{TRUSTSTORE_SECRET} has state format {brief(repr(fields['format']))}, which this "
                 f"release does not know: upgrade rolekeeper, or remove the annotation {ANNOTATION}"
             )
         return Record.model_validate(fields)

@@ -13,7 +13,8 @@ from cryptography.hazmat.primitives.serialization import NoEncryption, pkcs12
 from cryptography.x509 import InvalidVersion
 
 from rolekeeper.api.names import MANAGED_BY, MANAGER, TRUSTSTORE_SECRET, Json
-from rolekeeper.trust.bundle import EMPTY, Bundle, Certificate, printable
+from rolekeeper.api.text import brief
+from rolekeeper.trust.bundle import EMPTY, Bundle, Certificate
 from rolekeeper.trust.reader import Unreadable, read_certificates
 from rolekeeper.trust.record import ANNOTATION, Record
 
@@ -87,7 +88,7 @@ def other_owner(secret: Json, *, in_use: bool) -> str | None:
     if manager == MANAGER or ANNOTATION in (meta.get("annotations") or {}):
         return None
     if owners := meta.get("ownerReferences"):
-        return "belongs to " + printable(f"{owners[0]['kind']} {owners[0]['name']}")
+        return "belongs to " + brief(f"{owners[0]['kind']} {owners[0]['name']}")
     if manager:
         return f"is managed by {manager}"
     return f"was not made by {MANAGER}" if secret.get("data") and not in_use else None
