@@ -237,3 +237,50 @@ def test_under_laxer_crds_an_invalid_role_fails_closed_and_no_status_is_written(
     wait_for_a_pass(operator, "discovery")
     assert len(cluster.events("InvalidRule")) == 1
     assert [w.name for w in cluster.writes() if "roles" in w.resource] == ["system-administrator"]
+
+
+def test_no_annotation_hides_a_role_from_the_watch(cluster):
+    cluster.start_operator()
+    odd = role("odd", url("/**"))
+    odd["metadata"]["annotations"] = {"kopf.zalando.org/last-handled-configuration": "not json"}
+    create(cluster, odd)
+    cache_with(cluster, "odd")
+    cluster.request("DELETE", CLUSTER_ROLES.path(BASE, "odd"))
+    cache_with(cluster)
+
+
+def test_a_stray_404_lifts_no_denial(cluster, proxy):
+    async def lose_roles(request):
+        return web.Response(status=404) if request.path.endswith("/roles") else None
+
+    cluster.apply(role("default:guard", url("/a", "none")))
+    operator = cluster.start_operator(env=proxy.environment(cluster))
+    proxy.intercept = lose_roles
+    proxy.lose_events("roles")
+    proxy.expire_watches()
+    eventually(lambda: "waiting for roles: /apis/core.eda.nokia.com/v1/roles: HTTP 404" in operator.log())
+    eventually(lambda: operator.metric("rolekeeper_watch_stale_seconds", watch="roles") > 1)
+    assert "default:guard" in read_cache(cluster)["roles"]
+    assert operator.probe("/readyz") == 503
+    assert "never retrieved" not in operator.log()
+
+
+def test_a_collected_shard_is_written_again_before_its_deletion_is_seen(cluster, proxy):
+    references = [f"default:r{number}" for number in range(30)]
+    create(cluster, *map(bulky, references))
+    cluster.start_operator(env={**proxy.environment(cluster), "ROLEKEEPER_SHARD_GRACE": "0"})
+    first = cache_with(cluster, *references)
+    proxy.lose_events("configmaps")
+    create(cluster, role("extra"))
+    eventually(lambda: not all(cluster.get(CONFIG_MAPS, name) for name in first["shards"]))
+    cluster.request("DELETE", CLUSTER_ROLES.path(BASE, "extra"))
+    assert cache_with(cluster, *references) == first
+
+
+def test_a_replica_that_lost_its_lease_leads_again_and_still_stops_cleanly(cluster):
+    operator = cluster.start_operator()
+    cluster.kubectl("delete", "lease/rolekeeper")
+    eventually(lambda: operator.log().count(" leading\n") == 2)
+    cluster.apply(role("later"))
+    cache_with(cluster, "later")
+    assert operator.stop(timeout=4) == 0

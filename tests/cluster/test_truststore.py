@@ -4,6 +4,8 @@ import json
 from base64 import b64encode
 from itertools import count
 
+from aiohttp import web
+
 from rolekeeper.api.names import BASE_NAMESPACE as BASE
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_DIGEST, TRUSTSTORE_SECRET
 from rolekeeper.kube.resources import DEPLOYMENTS, SECRETS, STATEFUL_SETS
@@ -11,6 +13,7 @@ from rolekeeper.trust.record import ANNOTATION
 from rolekeeper.trust.source import data_of
 from testbed.certificates import make_ca
 from testbed.cluster import PODS, REPLICA_SETS
+from testbed.proxy import Proxy
 from testbed.wait import eventually
 
 A, B, INTRUDER = make_ca("a"), make_ca("b"), make_ca("intruder")
@@ -275,3 +278,23 @@ def test_the_workload_can_be_left_to_others_and_so_is_their_secret(cluster):
     assert story.files()["ca.pem"] == A.pem
     assert story.workload()["metadata"]["generation"] == 1
     assert cluster.forbidden() == []
+
+
+def test_a_refused_patch_is_a_stall_and_hides_no_warning(cluster):
+    async def refuse(request):
+        if request.method == "PATCH" and "deployments" in request.path:
+            return web.json_response({"message": "a webhook says no"}, status=403)
+        return None
+
+    story = Story(cluster)
+    story.create_workload()
+    with Proxy(cluster.control_plane) as proxy:
+        proxy.intercept = refuse
+        operator = cluster.start_operator(env=proxy.environment(cluster))
+        story.set_ca(A.pem + A.key_pem)
+        assert "a webhook says no" in eventually(lambda: story.told("RolloutStalled"))[0]
+        eventually(lambda: story.told("PrivateKey"))
+        eventually(lambda: operator.metric("rolekeeper_truststore_rollout_stalled") == 1)
+        proxy.intercept = None
+        story.set_ca(A.pem)
+        eventually(lambda: story.rollouts() == 1)

@@ -9,7 +9,7 @@ import pytest
 from cryptography.hazmat.primitives.serialization import NoEncryption, pkcs12
 
 from rolekeeper.api.names import MANAGED_BY
-from rolekeeper.trust.bundle import EMPTY
+from rolekeeper.trust.bundle import EMPTY, Bundle, Certificate
 from rolekeeper.trust.plan import plan
 from rolekeeper.trust.reader import MAX_CERTIFICATES, MAX_DER_BYTES, read_certificates
 from rolekeeper.trust.record import ANNOTATION, load_record
@@ -228,3 +228,12 @@ def test_keytool_lists_the_certificates(tmp_path):
     assert listing.count("trustedCertEntry") == 3
     for ca in cas:
         assert hashlib.sha256(ca.der).digest().hex(":").upper() in listing
+
+
+def test_of_twin_cas_the_newer_comes_last_in_both_files():
+    old, new = make_ca("twin", serial=1, days=-30, padding=500), make_ca("twin", serial=1)
+    files = files_for(Bundle.of(Certificate.of(ca.certificate) for ca in (new, old)), None)
+    assert files["ca.pem"] == old.pem + new.pem
+    assert (
+        pkcs12.load_pkcs12(files["truststore.p12"], None).additional_certs[-1].certificate == new.certificate
+    )

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +59,19 @@ class Checked:
 
 def refusal(cure: str, kind: str = "refused") -> PydanticCustomError:
     return PydanticCustomError(kind, "{cure}", {"cure": cure})
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A check across fields. `cel` sees the whole object as `self`; `holds` gets its name and its spec."""
+
+    field: str
+    cel: str
+    holds: Callable[[str, Any], object]
+    cure: str
+
+    def as_cel(self) -> Json:
+        return {"rule": self.cel, "message": f"{self.field}: {self.cure}"}
 
 
 class Model(BaseModel):

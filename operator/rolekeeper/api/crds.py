@@ -5,9 +5,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from rolekeeper.api.names import ROLE_GROUP, Json
+from rolekeeper.api.checks import CEL, Constraint
+from rolekeeper.api.federations import FederationSpec
+from rolekeeper.api.groups import UserGroupSpec, UserGroupStatus
+from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
+from rolekeeper.api.password_policies import PasswordPolicySpec
 from rolekeeper.api.roles import RoleSpec
 from rolekeeper.api.status import Status
+from rolekeeper.api.users import UserSpec, UserStatus
 
 
 def _column(name: str, path: str, kind: str = "string", *, wide: bool = False) -> Json:
@@ -35,6 +40,10 @@ class Kind:
     status: type[BaseModel] = Status
     columns: tuple[Json, ...]
 
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return getattr(self.spec, "constraints", ())
+
 
 KINDS = (
     Kind(
@@ -55,6 +64,55 @@ KINDS = (
         spec=RoleSpec,
         columns=(*_STATE_COLUMNS, _DESCRIPTION),
     ),
+    Kind(
+        group=IDENTITY_GROUP,
+        name="User",
+        plural="users",
+        short_names=("edauser", "edausers"),
+        description="A local user in Keycloak, or the local groups of a directory's user.",
+        spec=UserSpec,
+        status=UserStatus,
+        columns=(
+            _column("Username", ".status.username"),
+            _column("First-Name", ".status.firstName"),
+            _column("Last-Name", ".status.lastName"),
+            _column("Enabled", ".status.enabled", "boolean"),
+            _column("Last-Login", ".status.lastSuccessfulLogin"),
+            _column("Federation", ".status.federation"),
+            _column("Failed-Logins", ".status.failedLogins", "integer"),
+            _column("Last-Failed-Login", ".status.lastFailedLogin"),
+            _column("Temporarily-Disabled", ".status.temporarilyDisabled", "boolean"),
+            *_STATE_COLUMNS,
+        ),
+    ),
+    Kind(
+        group=IDENTITY_GROUP,
+        name="UserGroup",
+        plural="usergroups",
+        short_names=("edagroup", "edagroups"),
+        description="Binds roles to a local group, or to a directory's group.",
+        spec=UserGroupSpec,
+        status=UserGroupStatus,
+        columns=(_column("Path", ".status.path"), _column("Roles", ".spec.roles"), *_STATE_COLUMNS),
+    ),
+    Kind(
+        group=IDENTITY_GROUP,
+        name="Federation",
+        plural="federations",
+        short_names=("edafederation", "edafederations"),
+        description="An LDAP directory whose users can log in. At most five count.",
+        spec=FederationSpec,
+        columns=(_column("URL", ".spec.url"), _column("Vendor", ".spec.vendor"), *_STATE_COLUMNS),
+    ),
+    Kind(
+        group=IDENTITY_GROUP,
+        name="PasswordPolicy",
+        plural="passwordpolicies",
+        short_names=("edapasswordpolicy",),
+        description="The realm's rules for local passwords and lockout. Only the oldest counts.",
+        spec=PasswordPolicySpec,
+        columns=(_column("Length", ".spec.length", "integer"), *_STATE_COLUMNS),
+    ),
 )
 
 
@@ -63,7 +121,7 @@ def definitions() -> list[Json]:
 
 
 def _definition(kind: Kind) -> Json:
-    schema = {
+    schema: Json = {
         "type": "object",
         "description": kind.description,
         "properties": {
@@ -75,6 +133,10 @@ def _definition(kind: Kind) -> Json:
             "status": {**structural_schema(kind.status), "default": {"observedGeneration": -1}},
         },
     }
+    if kind.constraints:
+        schema[CEL] = [constraint.as_cel() for constraint in kind.constraints]
+    if any(field.is_required() for field in kind.spec.model_fields.values()):
+        schema["required"] = ["spec"]
     return {
         "apiVersion": "apiextensions.k8s.io/v1",
         "kind": "CustomResourceDefinition",

@@ -36,6 +36,13 @@ def namespace_name(text: str) -> str:
     return text
 
 
+def http_url(text: str) -> str:
+    # No user part, which would put a password in messages.
+    if not re.fullmatch(r"https?://[^/@?#\s]+(/[^?#\s]*)?", text):
+        raise typer.BadParameter("write it as https://HOST[:PORT][/PATH], with no user name or query")
+    return text
+
+
 def host_and_port(text: str) -> tuple[str, int]:
     host, colon, port = text.rpartition(":")
     if not colon or not re.fullmatch("[0-9]{1,5}", port) or int(port) > 65535:
@@ -82,3 +89,7 @@ FileNamespace = Annotated[
 Output = Annotated[Format, typer.Option("--output", "-o", help="For people, or for programs.")]
 LogLevelOption = Annotated[LogLevel, setting("--log-level", "The least that is logged.")]
 LogFormatOption = Annotated[Format, setting("--log-format", "One line of text, or one JSON object, each.")]
+KeycloakUrl = Annotated[
+    str | None, setting("--keycloak-url", "Keycloak's address.", parser=http_url, metavar="URL")
+]
+RealmName = Annotated[str, setting("--realm", "The realm that holds the users.")]

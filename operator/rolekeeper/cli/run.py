@@ -10,9 +10,11 @@ from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.options import (
     BaseNamespace,
     Format,
+    KeycloakUrl,
     LogFormatOption,
     LogLevel,
     LogLevelOption,
+    RealmName,
     RoleQuota,
     duration,
     host_and_port,
@@ -63,6 +65,18 @@ def run(
     rollout_timeout: Annotated[
         float, duration("--rollout-timeout", "When an unfinished rollout counts as stalled.")
     ] = _DEFAULT.rollout_timeout,
+    keycloak_url: KeycloakUrl = _DEFAULT.keycloak_url,
+    realm: RealmName = _DEFAULT.realm,
+    client: Annotated[str, setting("--client", "The OpenID client to create.")] = _DEFAULT.client,
+    redirect_uris: Annotated[
+        list[str] | None, setting("--redirect-uris", "Where that client may send a browser. May be repeated.")
+    ] = None,
+    password_grants: Annotated[
+        bool, setting("--password-grants/--no-password-grants", "Let that client log in without a browser.")
+    ] = _DEFAULT.password_grants,
+    keycloak_resync: Annotated[
+        float, duration("--keycloak-resync", "How often Keycloak is read for drift and for users' status.")
+    ] = _DEFAULT.keycloak_resync,
     listen: Annotated[
         str | None, setting("--listen", "Serve /healthz, /readyz and /metrics here.", metavar="HOST:PORT")
     ] = None,
@@ -71,7 +85,10 @@ def run(
 ) -> None:
     """Run the operator, with KUBECONFIG or else the Pod's credentials."""
     address = host_and_port(listen) if listen else None
-    settings = Settings(**{name: invocation.params[name] for name in vars(_DEFAULT)})
+    if keycloak_resync < 1:
+        raise typer.BadParameter("must be at least 1s", param_hint="--keycloak-resync")
+    given = {name: invocation.params[name] for name in vars(_DEFAULT)}
+    settings = Settings(**{name: value for name, value in given.items() if value is not None})
 
     from rolekeeper.cli import logs
     from rolekeeper.controllers.replica import Replica

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
@@ -94,3 +94,10 @@ class Controller(ABC):
         self.outcome = outcome
         for listener in self._listeners:
             listener()
+
+
+async def all_of(steps: Iterable[Awaitable[None]]) -> None:
+    """Lets every step end before the first failure is raised, so that none outlives its pass."""
+    for result in await asyncio.gather(*steps, return_exceptions=True):
+        if result is not None:
+            raise result

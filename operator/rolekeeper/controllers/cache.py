@@ -3,20 +3,27 @@
 import asyncio
 import time
 from dataclasses import dataclass
+from functools import lru_cache
 
 from prometheus_client import Counter, Gauge
 
+from rolekeeper.api.claims import Claim
+from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.controllers.base import Context, Controller
 from rolekeeper.controllers.cache_store import CacheStore
+from rolekeeper.controllers.claims import Known, mirror_claims
 from rolekeeper.controllers.kinds import Kinds
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.controllers.roles import ADMINISTRATOR_ENTRY, Compiled, KnownRole, Roles, outcome_of
-from rolekeeper.rules.cache_packing import Entry, Packed, Packer, role_entry
+from rolekeeper.kube.resources import USER_GROUPS
+from rolekeeper.rules.bindings import bindings_of
+from rolekeeper.rules.cache_packing import Entry, Packed, Packer, group_entry, role_entry
 from rolekeeper.rules.compiler import beyond_quota
 
 # Every reader reloads on a flip, so a burst of changes is published in at most five steps a second.
 _SECONDS_BETWEEN_FLIPS = 0.2
+_REMEMBERED_GROUPS = 20_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Publication:
     packed: Packed
     outcomes: dict[Compiled, Outcome]
     references: frozenset[str]
+    groups: frozenset[Claim[UserGroupSpec]]
     failing: int
 
 
@@ -39,7 +47,9 @@ class RuleCache(Controller):
         self._kinds = kinds
         self._store = CacheStore(context)
         self._packer = Packer()
-        self._mirrors = [*roles.mirrors, *self._store.mirrors]
+        self.groups = mirror_claims(context, USER_GROUPS, UserGroupSpec)
+        self._group_entry = lru_cache(maxsize=_REMEMBERED_GROUPS)(group_entry)
+        self._mirrors = [*roles.mirrors, self.groups, *self._store.mirrors]
         self._wanted: Publication | None = None  # None once an input has changed
         self._kind_entries: list[Entry] | None = None
         self._flipped_at = 0.0
@@ -47,6 +57,7 @@ class RuleCache(Controller):
             mirror.listen(self._role_changed)
         for stored in self._store.mirrors:
             stored.listen(self.wake)
+        self.groups.listen(self._group_changed)
         kinds.after_each_pass(self._kinds_changed)
 
         registry = context.metrics
@@ -56,6 +67,10 @@ class RuleCache(Controller):
 
     def _role_changed(self, before: KnownRole | None, after: KnownRole | None) -> None:
         if not (before and after and before.compiled is after.compiled):
+            self._input_changed()
+
+    def _group_changed(self, before: Known[UserGroupSpec] | None, after: Known[UserGroupSpec] | None) -> None:
+        if not (before and after and before.claim is after.claim):
             self._input_changed()
 
     def _kinds_changed(self) -> None:
@@ -98,9 +113,10 @@ class RuleCache(Controller):
             outcomes[counted[stand_in.reference]] = outcome_of(stand_in)
         entries[ADMINISTRATOR] = ADMINISTRATOR_ENTRY
         failing = sum(outcome.state is State.STALLED for outcome in outcomes.values())
-        return Publication(
-            self._packer.pack([*entries.values(), *kinds]), outcomes, frozenset(entries), failing
-        )
+        claims = frozenset(known.claim for known in self.groups.items.values())
+        groups = [self._group_entry(path, binding) for path, binding in bindings_of(claims).items()]
+        packed = self._packer.pack([*entries.values(), *groups, *kinds])
+        return Publication(packed, outcomes, frozenset(entries), claims, failing)
 
     def _outcome(self, policy: Publication, again_in: float | None) -> Outcome:
         if absent := [mirror.selection.resource.kind for mirror in self._roles.mirrors if mirror.absent]:

@@ -1,13 +1,12 @@
 """The rule cache's ConfigMaps: shards first, then the one write that makes them the policy."""
 
-import asyncio
 import json
 import time
-from collections.abc import Awaitable, Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from rolekeeper.api.names import MANAGED_BY, RULE_CACHE, Json
-from rolekeeper.controllers.base import Context
+from rolekeeper.controllers.base import Context, all_of
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.mirror import Mirror
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
@@ -49,7 +48,7 @@ class CacheStore:
             self._unused_since.pop(name, None)
         wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
         for start in range(0, len(wanted), _AT_ONCE):
-            await _all(
+            await all_of(
                 self._write(
                     self._shards, name, {PART_KEY: part_text(packed.shards[name])}, {SHARD_LABEL: "true"}
                 )
@@ -67,7 +66,7 @@ class CacheStore:
         self._unused_since = {name: self._unused_since.get(name, now) for name in unused}
         due = [name for name, since in self._unused_since.items() if now - since >= self._grace]
         # A few at a time, so that a revocation never waits behind them.
-        await _all(self._delete(name, unused[name].version) for name in due[:_AT_ONCE])
+        await all_of(self._delete(name, unused[name].version) for name in due[:_AT_ONCE])
         waiting = [since for name, since in self._unused_since.items() if name not in due[:_AT_ONCE]]
         return max(min(waiting) + self._grace - now, 0.05) if waiting else None
 
@@ -76,6 +75,7 @@ class CacheStore:
         return stored.content if stored else None
 
     async def _delete(self, name: str, version: str) -> None:
+        self._shards.forget((self._namespace, name))
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
 
     async def _write(self, mirror: Mirror[Stored], name: str, data: Mapping[str, str], labels: Json) -> None:
@@ -97,10 +97,3 @@ class CacheStore:
                 await put(found["metadata"]["resourceVersion"] if found else None)
             else:
                 raise
-
-
-async def _all(writes: Iterable[Awaitable[None]]) -> None:
-    """Lets every write end before the first failure is raised, so that none outlives its pass."""
-    for result in await asyncio.gather(*writes, return_exceptions=True):
-        if result is not None:
-            raise result

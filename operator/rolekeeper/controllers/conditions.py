@@ -21,6 +21,9 @@ class Standing:
     generation: int
     status: Json
 
+    def has_spec_of(self, other: "Standing") -> bool:
+        return (self.uid, self.generation) == (other.uid, other.generation)
+
     @classmethod
     def of(cls, resource: Resource, obj: Json) -> "Standing":
         meta = obj["metadata"]
@@ -89,12 +92,13 @@ class StatusWriter:
         return written
 
     async def _tell(self, standing: Standing, outcome: Outcome, before: Json) -> None:
-        was = next((c for c in before.get("conditions", ()) if c["type"] == "Ready"), None)
-        failed = outcome.state is not State.READY
+        """Of a stall and of its end. Waiting is ordinary, and shows in the status alone."""
+        was = next((c for c in before.get("conditions", ()) if c["type"] == State.STALLED), None)
+        failed = outcome.state is State.STALLED
         if failed:
             news = was is None or (was["reason"], was["message"]) != (outcome.reason, outcome.message)
         else:
-            news = was is not None and was["status"] != "True"
+            news = was is not None
         if news:
             about = events.reference(standing.resource, standing.namespace, standing.name, standing.uid)
             await events.record(self._kube, about, outcome.reason, outcome.message, warning=failed)

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from rolekeeper.api.claims import created_at
 from rolekeeper.api.names import ADMINISTRATOR, Json
 from rolekeeper.controllers.base import Context
 from rolekeeper.controllers.conditions import Standing
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
 from rolekeeper.rules.cache_packing import Entry, role_entry
-from rolekeeper.rules.compiler import administrator, compile_role, created_at, grants_everything, reference_of
+from rolekeeper.rules.compiler import administrator, compile_role, grants_everything, reference_of
 from rolekeeper.rules.model import RULE_TYPES, Role
 
 COMPILED = Outcome(State.READY, "Compiled", "the role is in the rule cache")
@@ -44,10 +45,7 @@ class Roles:
 
     def _keep(self, resource: Resource, obj: Json, before: KnownRole | None) -> KnownRole:
         standing = Standing.of(resource, obj)
-        if before and (before.standing.uid, before.standing.generation) == (
-            standing.uid,
-            standing.generation,
-        ):
+        if before and standing.has_spec_of(before.standing):
             return replace(before, standing=standing)
         return KnownRole(standing, self._compile(obj))
 

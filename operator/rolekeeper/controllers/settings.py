@@ -1,5 +1,6 @@
 """What the operator was told. `rolekeeper run` fills it from flags and variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rolekeeper.api import names
@@ -19,3 +20,10 @@ class Settings:
     truststore_mount_path: str = "/opt/keycloak/conf/truststores/rolekeeper"
     ca_removal_grace: float = 120
     rollout_timeout: float = 600
+
+    keycloak_url: str | None = None
+    realm: str = names.REALM
+    client: str = names.CLIENT
+    redirect_uris: Sequence[str] = ()
+    password_grants: bool = False
+    keycloak_resync: float = 30

@@ -10,6 +10,7 @@ from rolekeeper.api.report import ControllerReport
 from rolekeeper.controllers.administrator import Administrator
 from rolekeeper.controllers.base import Context, Controller
 from rolekeeper.controllers.cache import RuleCache
+from rolekeeper.controllers.identity.wiring import identity_controllers
 from rolekeeper.controllers.kinds import Kinds
 from rolekeeper.controllers.outcome import State
 from rolekeeper.controllers.role_status import RoleStatus
@@ -23,12 +24,14 @@ class Term:
         roles = Roles(context)
         kinds = Kinds(context)
         self.cache = RuleCache(context, roles, kinds)
+        truststore = Truststore(context)
         self.controllers: list[Controller] = [
             kinds,
             self.cache,
             RoleStatus(context, roles, self.cache),
             Administrator(context, roles),
-            Truststore(context),
+            truststore,
+            *identity_controllers(context, self.cache, truststore),
         ]
         self._on_new_state = on_new_state
         self._reasons: dict[str, str] = {}

@@ -10,7 +10,7 @@ from rolekeeper.controllers.truststore_metrics import TruststoreMetrics
 from rolekeeper.controllers.truststore_rollout import progress
 from rolekeeper.controllers.truststore_workload import CannotMount, digest_of, parse_workload, patch_for
 from rolekeeper.kube import events
-from rolekeeper.kube.client import STRATEGIC_MERGE
+from rolekeeper.kube.client import STRATEGIC_MERGE, KubeError
 from rolekeeper.kube.mirror import version_only
 from rolekeeper.kube.resources import SECRETS, Resource, Selection
 from rolekeeper.trust.bundle import EMPTY
@@ -21,6 +21,7 @@ from rolekeeper.trust.source import Source, data_of, read_source
 from rolekeeper.trust.store import Store, secret_for
 
 _STALLED = "RolloutStalled"
+_RETRY_REFUSED = timedelta(seconds=10)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Truststore(Controller):
         if planned.store:
             found = await self._write_store(planned.store, step.rollout, planned.change, found)
         about_workload = self._about(self._kind, self._workload_name, workload)
-        await self._roll(step, about_workload)
+        step = await self._roll(step, about_workload)
 
         about_store = self._about(SECRETS, TRUSTSTORE_SECRET, found)
         about_input = self._about(SECRETS, CA_SECRET, ca_secret) if ca_secret else about_store
@@ -129,15 +130,22 @@ class Truststore(Controller):
             await events.record(self.kube, about, change.reason, change.message, warning=repaired)
         return found
 
-    async def _roll(self, step: _Step, about: Json) -> None:
+    async def _roll(self, step: _Step, about: Json) -> _Step:
         if step.patch:
             name = self._workload_name
-            await self.kube.patch(self._kind, self._namespace, name, step.patch, kind=STRATEGIC_MERGE)
+            try:
+                await self.kube.patch(self._kind, self._namespace, name, step.patch, kind=STRATEGIC_MERGE)
+            except KubeError as error:
+                if error.status not in (400, 403, 422):
+                    raise
+                refused = Notice(_STALLED, f"the patch of {self._workload} is refused: {error}")
+                return _Step(step.rollout, problem=refused, deadline=datetime.now(UTC) + _RETRY_REFUSED)
             self._metrics.started.inc()
             await events.record(self.kube, about, "RolloutStarted", "restarting, to load the truststore")
         elif step.finished:
             self._metrics.completed.inc()
             await events.record(self.kube, about, "RolloutComplete", "every Pod has the current truststore")
+        return step
 
     async def _tell(
         self, source: Source | None, planned: Plan, step: _Step, about_input: Json, about_workload: Json

@@ -20,7 +20,7 @@ from rolekeeper.kube.resources import Resource, Selection
 MERGE = "application/merge-patch+json"
 STRATEGIC_MERGE = "application/strategic-merge-patch+json"
 _TIMEOUT = 15.0
-_PAGE = 500
+_PAGE = 200
 
 
 class KubeError(RolekeeperError):
@@ -34,7 +34,7 @@ class KubeError(RolekeeperError):
 class Kube:
     def __init__(self, api: Any, before_write: Callable[[], None] = lambda: None) -> None:
         self._api = api
-        self._before_write = before_write
+        self.before_write = before_write
 
     def guarded(self, before_write: Callable[[], None]) -> "Kube":
         """The same connection, but `before_write` can veto each write by raising."""
@@ -71,7 +71,7 @@ class Kube:
         parameters = dict(query or {})
         all_headers = {"User-Agent": MANAGER, **await self.credentials(), **(headers or {})}
         if method != "GET":
-            self._before_write()
+            self.before_write()
             parameters["fieldManager"] = MANAGER
         url = f"{self.server}{path}?{urlencode(parameters)}"
         try:

@@ -1,6 +1,7 @@
 """Which plural each kind has."""
 
 from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.resources import Resource
 from rolekeeper.rules.model import KindMap
 
 _AGGREGATED = "application/json;g=apidiscovery.k8s.io;v=v2;as=APIGroupDiscoveryList"
@@ -22,3 +23,11 @@ async def discover_kinds(kube: Kube) -> tuple[KindMap, set[str]]:
                 if kind := (resource.get("responseKind") or {}).get("kind"):
                     kinds.setdefault(name, {}).setdefault(kind, resource["resource"])
     return kinds, stale
+
+
+async def is_missing(kube: Kube, resource: Resource) -> bool:
+    """Whether the kind's CRD is surely not installed."""
+    if "." not in resource.group or resource.group.endswith(".k8s.io"):
+        return False
+    kinds, stale = await discover_kinds(kube)
+    return resource.group not in stale and resource.kind not in kinds.get(resource.group, {})

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 from rolekeeper.api.names import Json
 from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.discovery import is_missing
 from rolekeeper.kube.resources import Selection
 from rolekeeper.kube.watch import Watch, WatchBroken
 
@@ -61,6 +62,10 @@ class Mirror(Generic[T]):
         """Take in our own write without waiting for its event."""
         self._take("MODIFIED", obj)
 
+    def forget(self, key: Key) -> None:
+        """Before our own deletion, so that nothing relies on the object while its event is on the way."""
+        self.items.pop(key, None)
+
     async def follow(self) -> None:
         failures = 0
         while True:
@@ -95,7 +100,8 @@ class Mirror(Generic[T]):
         try:
             await self._kube.request("GET", path, query={**self.selection.query, "limit": "1"})
         except KubeError as error:
-            if error.status == 404:
+            # Taking a gateway's 404 for "no objects" would lift denials, so discovery must agree.
+            if error.status == 404 and await is_missing(self._kube, self.selection.resource):
                 return False
             raise
         if self.absent:
@@ -108,6 +114,7 @@ class Mirror(Generic[T]):
             version = int(page["metadata"]["resourceVersion"])
             for obj in page["items"]:
                 listed[key_of(obj)] = self._keep(obj, self.items.get(key_of(obj)))
+                await asyncio.sleep(0)  # a page of large roles would keep the Lease from being renewed
         self._listed_version = version
         self._newer_versions = {key: v for key, v in self._newer_versions.items() if v > version}
         for key in self._newer_versions:

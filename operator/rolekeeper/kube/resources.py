@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from rolekeeper.api.names import ROLE_GROUP
+from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,12 @@ class Selection:
 
 ROLES = Resource(ROLE_GROUP, "roles", "Role")
 CLUSTER_ROLES = Resource(ROLE_GROUP, "clusterroles", "ClusterRole")
+USERS = Resource(IDENTITY_GROUP, "users", "User")
+USER_GROUPS = Resource(IDENTITY_GROUP, "usergroups", "UserGroup")
+FEDERATIONS = Resource(IDENTITY_GROUP, "federations", "Federation")
+PASSWORD_POLICIES = Resource(IDENTITY_GROUP, "passwordpolicies", "PasswordPolicy")
+CRDS = Resource("apiextensions.k8s.io", "customresourcedefinitions", "CustomResourceDefinition")
+NAMESPACES = Resource("", "namespaces", "Namespace")
 CONFIG_MAPS = Resource("", "configmaps", "ConfigMap")
 SECRETS = Resource("", "secrets", "Secret")
 EVENTS = Resource("", "events", "Event")

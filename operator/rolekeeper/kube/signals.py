@@ -7,15 +7,17 @@ from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
 
+_SECONDS_TO_CLEAN_UP = 5
 _stop: ContextVar[Callable[[], object]] = ContextVar("stop")
 
 
 async def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """Run `work`, and cancel it once on a signal, so that its clean-up can finish."""
+    """Run `work`, and cancel it on a signal."""
 
     def stop() -> None:
-        if not task.cancelling():
-            task.cancel()
+        # Again later, since a TaskGroup that is failing anyway swallows a cancellation.
+        if task.cancel():
+            asyncio.get_running_loop().call_later(_SECONDS_TO_CLEAN_UP, stop)
 
     _stop.set(stop)
     task = asyncio.create_task(work)

@@ -23,6 +23,7 @@ from rolekeeper.kube.resources import Selection
 log = logging.getLogger(__name__)
 # kopf's own logs can hold a Secret's data, and we report its failures ourselves.
 logging.getLogger("kopf").setLevel(logging.CRITICAL)
+logging.getLogger("asyncio").addFilter(lambda record: "name='watcher for " not in record.getMessage())
 
 # The server ends each watch request after this long, so one that lasts longer has stalled.
 _REQUEST_SECONDS = 20
@@ -31,6 +32,19 @@ _STALLED_SECONDS = _REQUEST_SECONDS + 5
 
 class WatchBroken(Exception):
     """Events may have been missed."""
+
+
+class _NoMemory(kopf.DiffBaseStorage):
+    """By default kopf parses an annotation of each object first, and drops the event if it is not JSON."""
+
+    def build(self, **_: Any) -> Any:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        return None
 
 
 class Watch:
@@ -101,6 +115,7 @@ class Watch:
         settings.scanning.disabled = True
         settings.posting.enabled = False
         settings.persistence.finalizer = "rolekeeper.io/never-set"  # or kopf removes others' default one
+        settings.persistence.diffbase_storage = _NoMemory()
         settings.process.ultimate_exiting_timeout = None
         settings.queueing.idle_timeout = 0.1
         settings.watching.server_timeout = _REQUEST_SECONDS

@@ -133,8 +133,3 @@ def beyond_quota(created: Mapping[str, str], quota: int) -> Iterator[Role]:
             why = f"{crowd}, and this is among the newest: delete some, or raise the role quota"
             for reference in sorted(references, key=lambda r: (created[r], r))[quota:]:
                 yield denying_its_scope(reference, why)
-
-
-def created_at(obj: Json) -> str:
-    """Sorts by age. An object that is not in a cluster yet comes last."""
-    return str(obj["metadata"].get("creationTimestamp") or "9999")

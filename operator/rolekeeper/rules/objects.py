@@ -2,13 +2,27 @@
 
 from collections.abc import Iterable
 
-from rolekeeper.api.names import ADMINISTRATOR, BASE_NAMESPACE, ROLE_API_VERSION, ROLE_QUOTA, Json
-from rolekeeper.rules.compiler import administrator, beyond_quota, compile_role, created_at, reference_of
+from rolekeeper.api.claims import claim_of, created_at
+from rolekeeper.api.groups import UserGroupSpec
+from rolekeeper.api.names import (
+    ADMINISTRATOR,
+    BASE_NAMESPACE,
+    IDENTITY_API_VERSION,
+    ROLE_API_VERSION,
+    ROLE_QUOTA,
+    Json,
+)
+from rolekeeper.rules.bindings import bindings_of
+from rolekeeper.rules.compiler import administrator, beyond_quota, compile_role, reference_of
 from rolekeeper.rules.model import KindMap, Role, RuleSet
 
 
 def is_role(obj: Json) -> bool:
     return bool(obj["apiVersion"] == ROLE_API_VERSION and obj["kind"] in ("Role", "ClusterRole"))
+
+
+def is_group(obj: Json) -> bool:
+    return bool(obj["apiVersion"] == IDENTITY_API_VERSION and obj["kind"] == "UserGroup")
 
 
 def compile_objects(
@@ -20,16 +34,20 @@ def compile_objects(
 ) -> RuleSet:
     """CRDs among the objects add to `kinds`."""
     roles: dict[str, Role] = {}
+    groups: list[Json] = []
     created: dict[str, str] = {}
     all_kinds = {group: dict(plurals) for group, plurals in (kinds or {}).items()}
     for obj in objects:
         if is_role(obj) and (reference := reference_of(obj, base_namespace)):
             roles[reference] = compile_role(reference, obj.get("spec"))
             created[reference] = created_at(obj)
+        elif is_group(obj) and obj["metadata"]["namespace"] == base_namespace:
+            groups.append(obj)
         elif obj["kind"] == "CustomResourceDefinition":
             match obj.get("spec"):
                 case {"group": str(group), "names": {"kind": str(kind), "plural": str(plural)}}:
                     all_kinds.setdefault(group, {})[kind] = plural
     roles.update((role.reference, role) for role in beyond_quota(created, role_quota))
     roles[ADMINISTRATOR] = administrator()
-    return RuleSet(roles, {}, all_kinds)
+    claims = (claim_of(UserGroupSpec, obj) for obj in groups)
+    return RuleSet(roles, bindings_of(claims), all_kinds)

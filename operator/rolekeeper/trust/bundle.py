@@ -48,8 +48,13 @@ class Bundle:
         return "sha256:" + hashlib.sha256(b"".join(c.der for c in self.certificates)).hexdigest()
 
     @property
+    def oldest_first(self) -> list[Certificate]:
+        """The order of the files: of two CAs with one subject and serial number, Keycloak keeps the last."""
+        return sorted(self.certificates, key=lambda c: (c.parsed.not_valid_before_utc, c.expires))
+
+    @property
     def pem(self) -> bytes:
-        return b"".join(c.parsed.public_bytes(Encoding.PEM) for c in self.certificates)
+        return b"".join(c.parsed.public_bytes(Encoding.PEM) for c in self.oldest_first)
 
     def __str__(self) -> str:
         if not self.certificates:

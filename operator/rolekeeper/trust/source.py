@@ -61,7 +61,7 @@ def _doubts(bundle: Bundle, now: datetime) -> Iterator[Notice]:
     twins = defaultdict(list)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # as in the reader
-        for certificate in bundle.certificates:
+        for certificate in bundle.oldest_first:
             twins[certificate.parsed.subject, certificate.parsed.serial_number].append(certificate)
         leaves = [c for c in bundle.certificates if not _is_ca(c)]
     if expired := [f"{c} on {c.expires:%Y-%m-%d}" for c in bundle.certificates if c.expires <= now]:

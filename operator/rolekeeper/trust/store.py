@@ -38,7 +38,7 @@ def files_for(bundle: Bundle, known_pkcs12: bytes | None) -> dict[str, bytes]:
     if known_pkcs12 and _read_pkcs12(known_pkcs12) == bundle:
         return {PEM: bundle.pem, PKCS12: known_pkcs12}
     # Java keeps one entry an alias, so the subject would not do.
-    entries = [pkcs12.PKCS12Certificate(c.parsed, c.fingerprint.encode()) for c in bundle.certificates]
+    entries = [pkcs12.PKCS12Certificate(c.parsed, c.fingerprint.encode()) for c in bundle.oldest_first]
     return {PEM: bundle.pem, PKCS12: pkcs12.serialize_java_truststore(entries, NoEncryption())}
 
 

@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rolekeeper.api.names import ROLE_API_VERSION, ROLE_GROUP, Json
+from rolekeeper.api.names import IDENTITY_API_VERSION, IDENTITY_GROUP, ROLE_API_VERSION, ROLE_GROUP, Json
 from rolekeeper.rules.files.loading import UNRENDERED
 from rolekeeper.rules.files.model import Node, Problem, Refused
 from rolekeeper.rules.files.strings import PLACEHOLDER
 from rolekeeper.rules.files.vocabulary import (
     CRD,
-    IDENTITY_API_VERSION,
-    IDENTITY_GROUP,
     IDENTITY_KINDS,
     ROLE_KINDS,
     RULE_LISTS,

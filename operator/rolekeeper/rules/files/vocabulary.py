@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 
 ROLE_KINDS = ("Role", "ClusterRole")
-IDENTITY_GROUP = "identity.rolekeeper.io"
-IDENTITY_API_VERSION = f"{IDENTITY_GROUP}/v1"
 IDENTITY_KINDS = ("User", "UserGroup", "Federation", "PasswordPolicy")
 CRD = "CustomResourceDefinition"
 

@@ -1,0 +1,122 @@
+"""Federation."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from rolekeeper.api.checks import Checked, Constraint, ModelWithDefaults, must, never
+from rolekeeper.api.claims import DeletionPolicy, IdentitySpec, SecretKey
+from rolekeeper.api.names import CREDENTIAL_LABEL
+
+MAX_FEDERATIONS = 5
+
+# Keycloak expands these from its own environment and vault, which is not a resource's to read.
+_LITERAL = never(r"\$\{|[\x00-\x1f\x7f]", "has ${ or a control character: remove it")
+Url = Annotated[
+    str,
+    Field(max_length=512),
+    Checked(
+        must(
+            r"^ldaps?://([-A-Za-z0-9._]+|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?/?$",
+            "must be ldap://HOST or ldaps://HOST, with an optional :PORT and nothing else",
+        )
+    ),
+]
+Name = Annotated[str, Field(min_length=1, max_length=1024), Checked(_LITERAL)]
+Attribute = Annotated[
+    str,
+    Field(max_length=128),
+    Checked(must(r"^[A-Za-z0-9][-A-Za-z0-9.;]*$", "must be an LDAP attribute's name")),
+]
+Classes = Annotated[
+    str,
+    Field(max_length=1024),
+    Checked(must(r"^[-A-Za-z0-9.]+( *, *[-A-Za-z0-9.]+)*$", "must be object classes, separated by commas")),
+]
+Filter = Annotated[
+    str,
+    Field(max_length=4000),
+    Checked(_LITERAL, must(r"^(\(.*\))?$", "must be in parentheses, as in (ou=ops)")),
+]
+
+
+def _optional(description: str, alias: str | None = None, **limits: Any) -> Any:
+    return Field(None, description=description, alias=alias, **limits)
+
+
+class BindCredential(ModelWithDefaults):
+    """The bind account's password."""
+
+    secret_ref: SecretKey = Field(description=f"The Secret must be labelled {CREDENTIAL_LABEL}=ldap-bind.")
+
+
+class Auth(ModelWithDefaults):
+    """The account with which Keycloak searches. Without it, the bind is anonymous."""
+
+    bind_dn: Name = Field(alias="bindDN", description="The account's DN.")
+    bind_credential: BindCredential
+
+
+class GroupSupport(ModelWithDefaults):
+    """Imports the directory's groups under /federations/NAME/. Defaults are for OpenLDAP, then for AD."""
+
+    group_ldap_dn: Name = Field(alias="groupLDAPDN", description="Where the groups are.")
+    name_ldap_attribute: Attribute | None = _optional(
+        "Holds a group's name. Default cn.", "nameLDAPAttribute"
+    )
+    object_classes: Classes | None = _optional("A group's classes. Default groupOfNames, or group.")
+    member_attribute: Attribute | None = _optional("Lists a group's members. Default member.")
+    membership_attribute_type: Literal["DN", "UID"] | None = _optional("How it names them. Default DN.")
+    membership_user_attribute: Attribute | None = _optional("With UID, the user's attribute that it holds.")
+    filter: Filter | None = _optional("Only groups that match are imported.")
+    retrieval_strategy: Literal["member", "memberOf"] | None = _optional(
+        "Find a user's groups by the groups' members, or by the user's memberOf. Default member."
+    )
+    member_of_attribute: Attribute | None = _optional("Lists a user's groups. Default memberOf.")
+
+
+class FederationSpec(IdentitySpec):
+    """Users are imported, and nothing is ever written back. Defaults are for OpenLDAP, then for AD."""
+
+    url: Url = Field(description="The directory's address.")
+    vendor: Literal["other", "ad"] = Field(
+        "other", description="other for OpenLDAP, ad for Active Directory."
+    )
+    enabled: bool | None = _optional("Whether its users can log in. A new provider is enabled.")
+    tls: bool | None = _optional("Use StartTLS on an ldap:// URL. Default false.")
+    timeout: int | None = _optional("Milliseconds to connect, or to answer. Default 5000.", ge=100, le=60_000)
+    auth: Auth | None = None
+    user_dn: Name = Field(alias="userDN", description="Where the users are.")
+    username_attribute: Attribute | None = _optional("Holds the login name. Default uid, or sAMAccountName.")
+    rdn_ldap_attribute: Attribute | None = _optional(
+        "Starts a user's DN. Default uid, or cn.", "rdnLDAPAttribute"
+    )
+    id_attribute: Attribute | None = _optional("Never changes for a user. Default entryUUID, or objectGUID.")
+    user_object_classes: Classes | None = _optional(
+        "Default inetOrgPerson, organizationalPerson; or person, organizationalPerson, user."
+    )
+    user_search_filter: Filter | None = _optional("Only users that match can log in.")
+    scope: Literal["One Level", "Subtree"] | None = _optional("How deep users lie. Default Subtree.")
+    pagination: bool | None = _optional("Ask for results in pages. Default true.")
+    periodic_sync: bool | None = _optional("Import new and changed users regularly. Default false.")
+    periodic_sync_secs: int | None = _optional("How often. Default 3600.", ge=1, le=2**31 - 1)
+    read_only: Literal[True] | None = _optional("Can only be true.")
+    group_support: GroupSupport | None = None
+    adopt: bool = Field(
+        False, description="Take over an LDAP provider of this name that Keycloak already has."
+    )
+    deletion_policy: DeletionPolicy = Field(
+        "Retain", description="Retain disables the provider; Delete removes it, its users and its groups."
+    )
+
+    constraints = (
+        Constraint(
+            "spec.tls",
+            "!(self.?spec.?tls.orValue(false) && self.spec.url.startsWith('ldaps:'))",
+            lambda _, s: not (s.tls and s.url.startswith("ldaps:")),
+            "means StartTLS, and an ldaps:// URL has TLS already: remove it, or use ldap://",
+        ),
+    )
+
+    def target(self, name: str) -> str:
+        return name

@@ -1,0 +1,65 @@
+"""UserGroup: the local group in Keycloak, and the state of its binding."""
+
+from dataclasses import replace
+
+from rolekeeper.api.claims import Claim
+from rolekeeper.api.groups import ADMINISTRATORS_PATH, UserGroupSpec
+from rolekeeper.api.text import brief
+from rolekeeper.controllers.cache import RuleCache
+from rolekeeper.controllers.identity.converger import Converger, Result, Shared
+from rolekeeper.controllers.identity.job import Job
+from rolekeeper.controllers.identity.ledger import Entry, Ledger
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.keycloak.groups import find_group
+from rolekeeper.keycloak.realm import Realm
+
+_BOUND = Outcome(State.READY, "Bound", "its roles are bound in the rule cache")
+
+
+class Groups(Converger[UserGroupSpec]):
+    name = "groups"
+
+    def __init__(self, shared: Shared, cache: RuleCache) -> None:
+        super().__init__(shared, cache.groups)
+        self._cache = cache
+        cache.after_each_pass(self.wake)
+
+    def without_keycloak(self) -> Outcome:
+        return _BOUND
+
+    async def converge(self, job: Job[UserGroupSpec]) -> Outcome:
+        if job.spec.federation:
+            return _BOUND
+        realm, name = job.realm, job.target.removeprefix("/")
+        if found := await find_group(realm, name):
+            adopt = job.spec.adopt or job.target == ADMINISTRATORS_PATH
+            job.own(
+                job.may_manage(found, f"a group {job.target}, whose members hold these roles", adopt=adopt)
+            )
+            return _BOUND
+        renamed = await realm.find("groups", job.entry.id) if job.entry and job.entry.id else None
+        if renamed and not renamed.get("parentId"):
+            await realm.put("groups", renamed["id"], body={**renamed, "name": name})
+        else:
+            await job.create(Entry(), lambda: realm.create("groups", body={"name": name}))
+        return _BOUND
+
+    async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
+        if entry.id and entry.deletion_policy == "Delete" and target != ADMINISTRATORS_PATH:
+            await realm.delete("groups", entry.id)
+
+    def conclude(self, claim: Claim[UserGroupSpec], result: Result) -> Result | None:
+        published = self._cache.published
+        if not (claim.spec and published and claim in published.groups):
+            return None
+        missing = sorted(set(claim.spec.roles) - published.references)
+        outcome = _BOUND if claim.spec.federation else result.outcome
+        if missing and outcome.state is State.READY:
+            effect = (
+                "denies everything in its scope" if claim.spec.on_missing_role == "Deny" else "gives nothing"
+            )
+            why = f"no such role, which {effect}: {brief(', '.join(missing), 500)}"
+            outcome = Outcome(State.RECONCILING, "RoleMissing", why)
+        return replace(
+            result, outcome=outcome, details={"path": claim.target, "missingRoles": missing or None}
+        )

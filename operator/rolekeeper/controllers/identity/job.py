@@ -1,0 +1,99 @@
+"""One look at one object, and the ways in which it can end."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from typing import Generic
+
+from rolekeeper.api.claims import S
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import LEDGER, Json
+from rolekeeper.controllers.identity.ledger import Entry, Ledger
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
+from rolekeeper.kube.client import KubeError
+from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
+
+
+class Unmet(RolekeeperError):
+    def __init__(self, state: State, reason: str, message: str, again_in: float | None = None) -> None:
+        super().__init__(message)
+        self.outcome = Outcome(state, reason, message, again_in)
+
+
+def stall(reason: str, message: str) -> Unmet:
+    return Unmet(State.STALLED, reason, message)
+
+
+def wait(reason: str, message: str) -> Unmet:
+    return Unmet(State.RECONCILING, reason, message)
+
+
+@dataclass(frozen=True)
+class Job(Generic[S]):
+    realm: Realm
+    ledger: Ledger
+    kind: str
+    uid: str
+    target: str
+    spec: S
+    epoch: str
+    details: Json = field(default_factory=dict)
+
+    @property
+    def entry(self) -> Entry | None:
+        return self.ledger.entries(self.kind).get(self.target)
+
+    def own(self, entry: Entry) -> Entry:
+        """Enter it in the ledger as this resource's. Save before acting on that in Keycloak."""
+        if self.entry is None:
+            self.ledger.check_room()
+        entry.uid, entry.epoch = self.uid, self.epoch
+        entry.deletion_policy = getattr(self.spec, "deletion_policy", "Retain")
+        self.ledger.entries(self.kind)[self.target] = entry
+        return entry
+
+    def may_manage(self, found: Json, what: str, *, adopt: bool) -> Entry:
+        """Our entry for something that Keycloak has, or a new one if it is to be adopted."""
+        if self.entry and self.entry.id in (None, found["id"]):
+            self.entry.id = found["id"]
+            return self.entry
+        if not adopt:
+            raise stall(
+                "AlreadyExists",
+                f"Keycloak already has {what}: "
+                f"set adopt: true to take it over, or restore the ConfigMap {LEDGER}",
+            )
+        return Entry(id=found["id"])
+
+    async def create(self, entry: Entry, make: Callable[[], Awaitable[str]]) -> Entry:
+        """The intent is saved first, so that a crash cannot leave something of ours that we do not know."""
+        self.own(entry)
+        try:
+            await self.ledger.save()
+        except KubeError:
+            self.ledger.entries(self.kind).pop(self.target, None)
+            raise
+        try:
+            entry.id = await make()
+        except KeycloakError as error:
+            if not isinstance(error, Unavailable):  # surely not made, so a later namesake is not ours
+                self.ledger.entries(self.kind).pop(self.target, None)
+            raise
+        return entry
+
+
+def outcome_of(error: RolekeeperError) -> Outcome:
+    match error:
+        case Unmet():
+            return error.outcome
+        case Unavailable():
+            return Outcome(State.RECONCILING, "KeycloakUnavailable", str(error))
+        case KeycloakError() if error.status >= 500 or error.status in (404, 429):
+            return Outcome(State.RECONCILING, "KeycloakError", f"Keycloak failed: {error}")
+        case KeycloakError():
+            return Outcome(State.STALLED, "Refused", f"Keycloak refuses it: {error}")
+        case MissingSecret():
+            return Outcome(State.RECONCILING, "SecretMissing", str(error))
+        case UnusableSecret():
+            return Outcome(State.STALLED, "SecretUnusable", str(error))
+    return Outcome(State.STALLED, "LedgerUnusable", str(error))

@@ -1,0 +1,55 @@
+"""A user's local groups."""
+
+from collections.abc import Collection
+
+from rolekeeper.api.names import Json
+from rolekeeper.api.users import UserSpec
+from rolekeeper.controllers.identity.job import Job, wait
+from rolekeeper.controllers.identity.ledger import Entry
+from rolekeeper.keycloak.groups import find_group
+from rolekeeper.keycloak.realm import Realm
+
+
+async def converge(job: Job[UserSpec], user: Json, entry: Entry) -> None:
+    """A declared list is the whole truth. Without one, only what we gave earlier is taken back."""
+    realm, names = job.realm, job.spec.groups
+    if names is None:
+        await withdraw(realm, user, entry, keep=())
+        return
+    held = await _held(realm, user)
+    # A federated user's other groups may be the directory's, so of those only ours are taken away.
+    ours = {*job.ledger.entries("UserGroup"), *_paths(entry.groups)}
+    surplus = (held.keys() & ours if user.get("federationLink") else held.keys()) - _paths(names)
+    for path in surplus:
+        await realm.delete("users", user["id"], "groups", held[path])
+    entry.groups = sorted(set(names))
+
+    missing = []
+    for name in (name for name in entry.groups if f"/{name}" not in held):
+        if group := await find_group(realm, name):
+            await job.ledger.save()  # first, so that whatever happens next it can be taken back
+            await realm.put("users", user["id"], "groups", group["id"])
+        else:
+            missing.append(name)
+    if missing:
+        raise wait(
+            "GroupMissing", f"Keycloak has no such group yet, so add a UserGroup: {', '.join(missing)}"
+        )
+
+
+async def withdraw(realm: Realm, user: Json, entry: Entry, *, keep: Collection[str]) -> None:
+    """Take back the groups that we gave."""
+    if given := _paths(entry.groups) - _paths(keep):
+        held = await _held(realm, user)
+        for path in given & held.keys():
+            await realm.delete("users", user["id"], "groups", held[path])
+        entry.groups = [name for name in entry.groups if name in keep]
+
+
+async def _held(realm: Realm, user: Json) -> dict[str, str]:
+    """Ids by path."""
+    return {group["path"]: group["id"] for group in await realm.all("users", user["id"], "groups")}
+
+
+def _paths(names: Collection[str]) -> set[str]:
+    return {f"/{name}" for name in names}

@@ -1,0 +1,31 @@
+"""PasswordPolicy."""
+
+from rolekeeper.api.password_policies import DEFAULTS, PasswordPolicySpec
+from rolekeeper.controllers.claims import mirror_claims
+from rolekeeper.controllers.identity.converger import Converger, Shared
+from rolekeeper.controllers.identity.job import Job
+from rolekeeper.controllers.identity.ledger import Entry, Ledger
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.keycloak.password_policy import apply_policy
+from rolekeeper.keycloak.realm import Realm
+from rolekeeper.kube.resources import PASSWORD_POLICIES
+
+
+class PasswordPolicies(Converger[PasswordPolicySpec]):
+    name = "password-policy"
+
+    def __init__(self, shared: Shared) -> None:
+        super().__init__(shared, mirror_claims(shared.context, PASSWORD_POLICIES, PasswordPolicySpec))
+
+    async def converge(self, job: Job[PasswordPolicySpec]) -> Outcome:
+        declared = job.spec.model_dump(by_alias=True, exclude_none=True)
+        entry = job.own(job.entry or Entry())
+        entry.fields = sorted({*entry.fields, *declared})
+        await job.ledger.save()
+        removed = {name: DEFAULTS[name] for name in entry.fields if name in DEFAULTS}
+        await apply_policy(job.realm, removed | declared)
+        entry.fields = sorted(declared)
+        return Outcome(State.READY, "Applied", f"it is the policy of realm {job.realm.name}")
+
+    async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
+        await apply_policy(realm, DEFAULTS)

@@ -1,0 +1,185 @@
+"""User: a local account, or the local groups of a directory's."""
+
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import ADMIN_USER, Json
+from rolekeeper.api.users import Password, UserSpec
+from rolekeeper.controllers.claims import mirror_claims
+from rolekeeper.controllers.identity import memberships
+from rolekeeper.controllers.identity.built_ins import ADMIN_PROFILE, generated_admin_password
+from rolekeeper.controllers.identity.converger import Converger, Shared
+from rolekeeper.controllers.identity.federations import Federations
+from rolekeeper.controllers.identity.job import Job, stall, wait
+from rolekeeper.controllers.identity.ledger import Entry, Ledger
+from rolekeeper.controllers.identity.password_policies import PasswordPolicies
+from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.keycloak.realm import Realm, Unavailable
+from rolekeeper.keycloak.users import (
+    UsersPage,
+    find_user,
+    has_local_password,
+    password_credential,
+    set_password,
+    update_user,
+)
+from rolekeeper.kube.resources import USERS
+from rolekeeper.kube.secrets import read_credential
+
+
+class Users(Converger[UserSpec]):
+    name = "users"
+
+    def __init__(self, shared: Shared, policies: PasswordPolicies, federations: Federations) -> None:
+        super().__init__(shared, mirror_claims(shared.context, USERS, UserSpec))
+        self._policies = policies
+        self._federations = federations
+
+    async def converge(self, job: Job[UserSpec]) -> Outcome:
+        user = await self._find(job) or await self._create(job)
+        try:
+            await (self._converge_federated if user.get("federationLink") else self._converge_local)(
+                job, user
+            )
+        finally:  # the columns are filled for a stalled User too
+            job.details.update(await (await self._page(job.realm, user)).row(user))
+        if job.spec.enabled and not user["enabled"]:
+            return Outcome(
+                State.READY, "Disabled", "disabled in Keycloak: `rolekeeper users enable` undoes that"
+            )
+        return Outcome(State.READY, "Synced", "Keycloak agrees with this User")
+
+    async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
+        user = await realm.find("users", entry.id) if entry.id else await find_user(realm, target)
+        if user is None or target == ADMIN_USER:
+            return
+        local = not user.get("federationLink")
+        if local and entry.deletion_policy == "Delete":
+            await realm.delete("users", user["id"])
+            return
+        if local and user["enabled"]:
+            await update_user(realm, user, {"enabled": False})
+            ledger.note_disabled(user["id"])
+        await memberships.withdraw(realm, user, entry, keep=())
+
+    async def _page(self, realm: Realm, user: Json) -> UsersPage:
+        page = self.keycloak.connection.page if self.keycloak else None
+        if page is None:
+            raise Unavailable(0, "the connection to Keycloak was lost")
+        link = user.get("federationLink")
+        return await UsersPage.of(realm) if link and link not in page.providers else page
+
+    async def _find(self, job: Job[UserSpec]) -> Json | None:
+        """By id where we can, since a search by name fails while any directory is down."""
+        user = await job.realm.find("users", job.entry.id) if job.entry and job.entry.id else None
+        return user or await find_user(job.realm, job.target)
+
+    async def _create(self, job: Job[UserSpec]) -> Json:
+        spec = job.spec
+        self._wait_before_creating(job)
+        body = {"username": job.target, "enabled": spec.enabled is not False, **_profile(spec)}
+        if spec.password:
+            password = await self._password(spec.password)
+            body["credentials"] = [password_credential(password, temporary=spec.password.temporary)]
+        if job.target == ADMIN_USER:
+            body = ADMIN_PROFILE | body
+            if not spec.password:
+                password = await generated_admin_password(self.kube, self.settings.base_namespace)
+                body["credentials"] = [password_credential(password, temporary=False)]
+        entry = Entry(
+            enabled=spec.enabled, password_revision=spec.password.revision if spec.password else None
+        )
+        await job.create(entry, lambda: job.realm.create("users", body=body))
+        user: Json = await job.realm.get("users", entry.id or "")
+        return user
+
+    def _wait_before_creating(self, job: Job[UserSpec]) -> None:
+        if job.spec.federation:
+            raise wait("UserMissing", f"the Federation {job.spec.federation} has no user {job.target}")
+        policies, federations = self._policies.outcomes(), self._federations.outcomes()
+        if policies is None or None in policies.values():
+            raise wait("PolicyPending", "waiting for the PasswordPolicy to be applied")
+        # A local user would hide the directory's user of that name for good.
+        connected = federations is not None and all(
+            outcome and outcome.reason == "Connected" for outcome in federations.values()
+        )
+        if not (connected or job.target == ADMIN_USER or job.spec.local_fields()):
+            why = "it may be a directory's user, and not every Federation is connected"
+            raise wait("FederationPending", f"{why}: to make a local user now, set enabled: true")
+
+    async def _converge_federated(self, job: Job[UserSpec], user: Json) -> None:
+        directory = (await self._page(job.realm, user)).federation_of(user)
+        refusal = None
+        if job.target == ADMIN_USER:
+            refusal = f"a directory's user is never made an administrator: filter {ADMIN_USER} out of it"
+        elif fields := job.spec.local_fields():
+            refusal = f"a federated user can only be given local groups: remove {', '.join(fields)}"
+        elif job.spec.federation not in (None, directory):
+            refusal = f"this User is for one of {job.spec.federation}"
+        entry = job.entry if job.entry and job.entry.id == user["id"] else Entry(id=user["id"])
+        if refusal:
+            # It may be a namesake of the person meant, so nothing is given.
+            await memberships.withdraw(job.realm, user, entry, keep=job.spec.groups or ())
+            raise stall("FederatedUser", f"{job.target} comes from the directory {directory}, and {refusal}")
+        await memberships.converge(job, user, job.own(entry))
+
+    async def _converge_local(self, job: Job[UserSpec], user: Json) -> None:
+        spec = job.spec
+        if spec.federation:
+            raise stall(
+                "LocalUser", f"{job.target} is a local user, not one of the Federation {spec.federation}"
+            )
+        entry = job.may_manage(
+            user, f"a local user {job.target}", adopt=spec.adopt or job.target == ADMIN_USER
+        )
+        if entry.uid != job.uid:
+            # Adopted or restored: what the fields say now is no request to enable, or to set a password.
+            entry.enabled = None if job.ledger.take_disabled(user["id"]) else spec.enabled
+            entry.password_revision = spec.password.revision if spec.password else None
+        job.own(entry)
+
+        # Each step is tried whatever became of the others, so that nothing can hold up a revocation.
+        failures = []
+        for step in (self._enable, memberships.converge, self._update_profile, self._renew_password):
+            try:
+                await step(job, user, entry)
+            except Unavailable:
+                raise
+            except RolekeeperError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
+
+    async def _enable(self, job: Job[UserSpec], user: Json, entry: Entry) -> None:
+        wanted = job.spec.enabled
+        if wanted is not None and wanted != user["enabled"] and not (wanted and entry.enabled):
+            await update_user(job.realm, user, {"enabled": wanted})
+            user["enabled"] = wanted
+        entry.enabled = wanted
+
+    async def _update_profile(self, job: Job[UserSpec], user: Json, _: Entry) -> None:
+        wanted = {"username": job.target, **_profile(job.spec)}
+        if changes := {key: value for key, value in wanted.items() if user.get(key, "") != value}:
+            await update_user(job.realm, user, changes)
+            user.update(changes)
+
+    async def _renew_password(self, job: Job[UserSpec], user: Json, entry: Entry) -> None:
+        password, applied = job.spec.password, entry.password_revision
+        if password is None or (applied is not None and password.revision <= applied):
+            return
+        if password.revision > 0 or not await has_local_password(job.realm, user):
+            await set_password(job.realm, user, await self._password(password), temporary=password.temporary)
+        entry.password_revision = password.revision
+        await job.ledger.save()
+
+    async def _password(self, password: Password) -> str:
+        namespace = self.settings.base_namespace
+        return (await read_credential(self.kube, namespace, password.secret_ref, "user-password")).value
+
+
+def _profile(spec: UserSpec) -> Json:
+    """As Keycloak stores it."""
+    fields = {
+        "firstName": spec.first_name,
+        "lastName": spec.last_name,
+        "email": spec.email and spec.email.lower(),
+    }
+    return {key: value for key, value in fields.items() if value is not None}

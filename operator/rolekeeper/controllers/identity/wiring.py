@@ -1,0 +1,48 @@
+"""Which identity controllers run."""
+
+from prometheus_client import Gauge
+
+from rolekeeper.api.names import CREDENTIAL_LABEL
+from rolekeeper.controllers.base import Context, Controller
+from rolekeeper.controllers.cache import RuleCache
+from rolekeeper.controllers.identity.built_ins import BuiltIns
+from rolekeeper.controllers.identity.connection import Connection
+from rolekeeper.controllers.identity.converger import Keycloak, Shared
+from rolekeeper.controllers.identity.federations import Federations
+from rolekeeper.controllers.identity.groups import Groups
+from rolekeeper.controllers.identity.ledger import Ledger
+from rolekeeper.controllers.identity.password_policies import PasswordPolicies
+from rolekeeper.controllers.identity.users import Users
+from rolekeeper.controllers.outcome import State
+from rolekeeper.kube.mirror import version_only
+from rolekeeper.kube.resources import SECRETS, Selection
+
+
+def identity_controllers(context: Context, cache: RuleCache, truststore: Controller) -> list[Controller]:
+    """Without Keycloak they still run, to bind groups and to tell the other kinds why nothing happens."""
+    url = context.settings.keycloak_url
+    keycloak = Keycloak(Connection(context, url), Ledger(context)) if url else None
+    objects = Gauge(
+        "rolekeeper_identity_objects",
+        "Identity resources, by state.",
+        ["kind", "state"],
+        registry=context.metrics,
+    )
+    shared = Shared(context, keycloak, objects)
+    groups, policies, federations = (
+        Groups(shared, cache),
+        PasswordPolicies(shared),
+        Federations(shared, truststore),
+    )
+    users = Users(shared, policies, federations)
+    if keycloak is None:
+        return [groups, policies, federations, users]
+
+    def credentials_changed(*_: object) -> None:
+        users.redo(lambda outcome: outcome.state is not State.READY)
+        federations.redo()
+
+    credentials = Selection(SECRETS, context.settings.base_namespace, labels=CREDENTIAL_LABEL)
+    context.mirror(credentials, version_only).listen(credentials_changed)
+    built_ins = BuiltIns(context, users.mirror, groups.mirror)
+    return [keycloak.connection, built_ins, groups, policies, federations, users]

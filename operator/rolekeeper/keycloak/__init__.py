@@ -1,0 +1,1 @@
+"""All talk with Keycloak, over python-keycloak's connection."""
