@@ -17,7 +17,7 @@ CEL = "x-kubernetes-validations"
 
 @dataclass(frozen=True)
 class Check:
-    """Keep `pattern` short and within RE2: the API server prices a CRD by its patterns' lengths."""
+    """Keep `pattern` within RE2, and short: the API server prices it by length. `$` is only an anchor."""
 
     pattern: str
     wanted: bool

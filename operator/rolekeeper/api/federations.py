@@ -11,7 +11,7 @@ from rolekeeper.api.names import CREDENTIAL_LABEL
 MAX_FEDERATIONS = 5
 
 # Keycloak expands these from its own environment and vault, which is not a resource's to read.
-_LITERAL = never(r"\$\{|[\x00-\x1f\x7f]", "has ${ or a control character: remove it")
+_LITERAL = never(r"\x24\{|[\x00-\x1f\x7f]", "has ${ or a control character: remove it")
 Url = Annotated[
     str,
     Field(max_length=512),
