@@ -9,7 +9,7 @@ VENV := .venv/.installed
 WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo up test test-unit test-kind lint format generate check-generated lock image control-plane
+.PHONY: help demo up test test-unit test-kind lint format generate check-generated lock image control-plane keycloak
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
@@ -20,7 +20,7 @@ demo: control-plane ## Show the main job on a real control plane, then exit
 up: control-plane ## The same, left running until Ctrl-C
 	@$(WITH_TESTBED) scripts/demo.py --stay
 
-test: control-plane ## Run all tests
+test: control-plane keycloak ## Run all tests
 	$(BIN)/pytest -n $(WORKERS) $(PYTEST_ARGS)
 
 test-unit: $(VENV) ## Run the tests that need no server
@@ -55,6 +55,9 @@ image: ## Build the container image, named IMAGE
 
 control-plane: $(VENV)
 	@$(WITH_TESTBED) -m testbed.binaries >/dev/null
+
+keycloak: $(VENV)
+	@$(WITH_TESTBED) -m testbed.keycloak_server
 
 $(VENV): pyproject.toml requirements/dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: name one with make PYTHON=...")'

@@ -1,5 +1,7 @@
-"""Fixtures for every test that needs Kubernetes. Nothing starts until a test asks for it."""
+"""Fixtures for every test that needs a server. Nothing starts until a test asks for it."""
 
+import os
+import secrets
 import shutil
 from contextlib import closing, contextmanager
 
@@ -7,6 +9,12 @@ import pytest
 
 from testbed.cluster import Cluster
 from testbed.control_plane import ControlPlane
+from testbed.directory import Directory
+from testbed.front import Front
+from testbed.keycloak_server import KeycloakServer, new_database
+from testbed.mail import Mailbox
+from testbed.packages import MissingPackage
+from testbed.realm import Realm
 from testbed.snapshot import Snapshot
 from testbed.wait import eventually
 
@@ -52,13 +60,58 @@ def fresh_cluster(tmp_path_factory):
         yield cluster
 
 
+@pytest.fixture(scope="session")
+def keycloak_server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keycloak")
+    server = KeycloakServer(folder / "home", new_database(folder / "database"))
+    server.wait_ready()
+    yield server
+    server.kill()
+    shutil.rmtree(folder / "database")
+
+
+@pytest.fixture
+def keycloak(keycloak_server):
+    """A realm of the shared Keycloak that does not exist yet."""
+    with Front(lambda: keycloak_server.port) as front:
+        realm = Realm(front, f"test-{secrets.token_hex(4)}")
+        yield realm
+        front.down()  # or an operator that still runs would make the realm again
+        realm.admin("DELETE", "")  # each realm slows the master realm, and may go on synchronising
+
+
+@pytest.fixture
+def directory(tmp_path_factory):
+    with Directory(tmp_path_factory.mktemp("directory")) as directory:
+        yield directory
+
+
+@pytest.fixture
+def smtp():
+    with Mailbox() as mailbox:
+        yield mailbox
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker gets all tests of the shared Keycloak: a second would have to start and warm up too."""
+    for item in items:
+        if "keycloak_server" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("keycloak"))
+
+
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item):
+def pytest_runtest_makereport(item, call):
     report = yield
+    if call.excinfo and call.excinfo.errisinstance(MissingPackage) and os.environ.get("CI") != "true":
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), item.location[1] + 1, str(call.excinfo.value))
     if report.failed:
         for value in getattr(item, "funcargs", {}).values():
             if isinstance(value, Cluster):
                 report.sections += [(f"operator {o.url}", o.log()[-20_000:]) for o in value.operators]
                 if forbidden := value.forbidden():
                     report.sections.append(("refused by RBAC", "\n".join(map(str, set(forbidden)))))
+        if server := getattr(item, "funcargs", {}).get("keycloak_server"):
+            report.sections.append(("keycloak", server.log()[-5_000:]))
     return report

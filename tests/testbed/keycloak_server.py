@@ -1,0 +1,81 @@
+"""Keycloak as a local process."""
+
+import shutil
+import sys
+
+from testbed.binaries import cache_folder
+from testbed.keycloak_build import VERSION, built_once, distribution, java_environment
+from testbed.packages import MissingPackage, program
+from testbed.processes import HOST, Server, fetch, free_port
+
+# Two administrators of the master realm. The password is easy to search for in a log.
+OPERATOR = {"username": "rolekeeper", "password": "operator-Pa55-for-keycloak"}
+TESTER = {"client_id": "tester", "client_secret": "tester-secret"}
+
+# What kc.sh gives Java. The script itself would stay as Java's parent, and orphan it when killed.
+_LAUNCH = [
+    *(f"--add-opens=java.base/java.{p}=ALL-UNNAMED" for p in ("util", "util.concurrent", "security", "lang")),
+    "-Djava.util.concurrent.ForkJoinPool.common.threadFactory"
+    "=io.quarkus.bootstrap.forkjoin.QuarkusForkJoinWorkerThreadFactory",
+    "-Djava.util.logging.manager=org.jboss.logmanager.LogManager",
+    "-Dpicocli.disable.closures=true",
+    "-Dfile.encoding=UTF-8",
+    "-Duser.language=en",
+]
+# A short-lived server never earns back the optimising compiler's work.
+_QUICK = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xms256m", "-Xmx768m", "-XX:MetaspaceSize=192m"]
+_QUICK += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
+
+
+class KeycloakServer(Server):
+    """Starts at once. `home` stands for /opt/keycloak, and `database` is a folder from `new_database`."""
+
+    def __init__(self, home, database, env=None):
+        self.port = free_port()
+        self.url = f"http://{HOST}:{self.port}"
+        for folder in ("conf", "data"):
+            (home / folder).mkdir(parents=True, exist_ok=True)
+        (home / "data" / "h2").symlink_to(database)
+        (home / "lib").symlink_to(distribution() / "lib")
+        command = [program("java"), *_LAUNCH, *_QUICK, f"-Dkc.home.dir={home}"]
+        command += [f"-Djboss.server.config.dir={home / 'conf'}", "-cp", home / "lib" / "quarkus-run.jar"]
+        command += ["io.quarkus.bootstrap.runner.QuarkusEntryPoint", "start", "--optimized"]
+        # With a local cache and no health checks there is no cluster port and no management port.
+        command += ["--cache=local", "--hostname-strict=false", "--http-enabled=true"]
+        command += [f"--http-host={HOST}", f"--http-port={self.port}"]
+        super().__init__(command, home / "keycloak.log", java_environment(**env or {}))
+
+    def ready(self):
+        return fetch(self.port, "/realms/master")[0] == 200
+
+    def wait_ready(self):
+        try:
+            self.wait_until(self.ready, timeout=240)
+        except BaseException:
+            self.kill()
+            raise
+
+
+def new_database(folder):
+    """A copy of one that has its tables and administrators, which take most of a first start."""
+    return shutil.copytree(template(), folder)
+
+
+def template():
+    distribution()
+    return built_once(cache_folder() / f"keycloak-{VERSION}-database-1", _initialise)
+
+
+def _initialise(folder):
+    variables = {f"KC_BOOTSTRAP_ADMIN_{key.upper()}": value for key, value in (OPERATOR | TESTER).items()}
+    server = KeycloakServer(folder / "home", folder, variables)
+    server.wait_ready()
+    server.stop(60)
+    shutil.rmtree(folder / "home")
+
+
+if __name__ == "__main__":
+    try:
+        template()
+    except MissingPackage as missing:
+        print(f"Keycloak {missing}.", file=sys.stderr)
