@@ -78,6 +78,26 @@ rules:
   - create
   - patch
 - apiGroups:
+  - identity.rolekeeper.io
+  resources:
+  - users
+  - usergroups
+  - federations
+  - passwordpolicies
+  verbs:
+  - get
+  - list
+  - watch
+- apiGroups:
+  - identity.rolekeeper.io
+  resources:
+  - users/status
+  - usergroups/status
+  - federations/status
+  - passwordpolicies/status
+  verbs:
+  - patch
+- apiGroups:
   - ''
   resources:
   - configmaps
@@ -201,6 +221,14 @@ spec:
           value: '2000'
         - name: ROLEKEEPER_SHARD_GRACE
           value: 1m
+        - name: ROLEKEEPER_REALM
+          value: eda
+        - name: ROLEKEEPER_CLIENT
+          value: eda
+        - name: ROLEKEEPER_PASSWORD_GRANTS
+          value: 'false'
+        - name: ROLEKEEPER_KEYCLOAK_RESYNC
+          value: 30s
         - name: ROLEKEEPER_KEYCLOAK_WORKLOAD
           value: deployment/eda-keycloak
         - name: ROLEKEEPER_MANAGE_WORKLOAD
@@ -344,10 +372,56 @@ spec:
       - clusterroles
       operations:
       - CREATE
+    - apiGroups:
+      - identity.rolekeeper.io
+      apiVersions:
+      - '*'
+      resources:
+      - users
+      - usergroups
+      - federations
+      - passwordpolicies
+      operations:
+      - CREATE
   validations:
-  - expression: request.namespace == 'eda-system'
+  - expression: request.namespace == 'eda-system' || request.kind.kind != 'ClusterRole'
     reason: Forbidden
     message: 'A ClusterRole counts only in namespace eda-system: set metadata.namespace to that, or use a Role.'
+  - expression: request.namespace == 'eda-system' || request.kind.kind == 'ClusterRole'
+    reason: Forbidden
+    messageExpression: '''A '' + request.kind.kind + '' counts only in namespace eda-system: set metadata.namespace
+      to that.'''
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: rolekeeper-built-ins
+  labels:
+    app.kubernetes.io/name: rolekeeper
+    app.kubernetes.io/component: operator
+    app.kubernetes.io/version: 0.1.0
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+    - apiGroups:
+      - identity.rolekeeper.io
+      apiVersions:
+      - '*'
+      resources:
+      - users
+      - usergroups
+      operations:
+      - DELETE
+  matchConditions:
+  - name: a-built-in
+    expression: 'request.namespace == ''eda-system'' && oldObject.metadata.name == (request.resource.resource ==
+      ''users'' ? ''admin'' : ''system-administrator'')'
+  validations:
+  - expression: has(namespaceObject.metadata.deletionTimestamp)
+    reason: Forbidden
+    message: 'The User admin and the UserGroup system-administrator are built in, and cannot be deleted. To lift
+      this protection on purpose: kubectl delete validatingadmissionpolicybinding rolekeeper-built-ins'
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding
@@ -372,5 +446,18 @@ metadata:
     app.kubernetes.io/version: 0.1.0
 spec:
   policyName: rolekeeper-base-namespace
+  validationActions:
+  - Deny
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: rolekeeper-built-ins
+  labels:
+    app.kubernetes.io/name: rolekeeper
+    app.kubernetes.io/component: operator
+    app.kubernetes.io/version: 0.1.0
+spec:
+  policyName: rolekeeper-built-ins
   validationActions:
   - Deny

@@ -10,6 +10,17 @@ ruleCache:
   shardGrace: 1m
 
 keycloak:
+  # Such as http://eda-keycloak:8080. Credentials, and any private CA, go in the Secret keycloak-admin-secret.
+  # Empty: users, groups, directories and the password policy are not written to Keycloak.
+  url: ""
+  # The realm and its login client. Each is created if it is missing.
+  realm: eda
+  client: eda
+  # For a client that the operator creates: where logins may return to, and whether it takes password grants.
+  redirectUris: []
+  passwordGrants: false
+  # How often Keycloak is compared with the resources.
+  resync: 30s
   # deployment/NAME or statefulset/NAME, in the base namespace.
   workload: deployment/eda-keycloak
   # The container that gets the truststore. Empty: the operator finds it.
@@ -29,7 +40,7 @@ crds:
   installRoles: true
 
 admissionPolicies:
-  # Protect system-administrator, and refuse ClusterRoles outside the base namespace.
+  # Protect the built-in role, group and user, and refuse what counts only in the base namespace elsewhere.
   enabled: true
 
 log:

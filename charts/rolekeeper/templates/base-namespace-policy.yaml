@@ -15,11 +15,19 @@ spec:
         apiVersions: ["*"]
         resources: [clusterroles]
         operations: [CREATE]
+      - apiGroups: [identity.rolekeeper.io]
+        apiVersions: ["*"]
+        resources: [users, usergroups, federations, passwordpolicies]
+        operations: [CREATE]
   validations:
-    - expression: request.namespace == '{{ $base }}'
+    - expression: request.namespace == '{{ $base }}' || request.kind.kind != 'ClusterRole'
       reason: Forbidden
       message: >-
         A ClusterRole counts only in namespace {{ $base }}: set metadata.namespace to that, or use a Role.
+    - expression: request.namespace == '{{ $base }}' || request.kind.kind == 'ClusterRole'
+      reason: Forbidden
+      messageExpression: >-
+        'A ' + request.kind.kind + ' counts only in namespace {{ $base }}: set metadata.namespace to that.'
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -38,6 +38,22 @@ spec:
               value: {{ .Values.roles.quota | int64 | quote }}
             - name: ROLEKEEPER_SHARD_GRACE
               value: {{ .Values.ruleCache.shardGrace | quote }}
+            {{- with .Values.keycloak.url }}
+            - name: ROLEKEEPER_KEYCLOAK_URL
+              value: {{ quote . }}
+            {{- end }}
+            - name: ROLEKEEPER_REALM
+              value: {{ .Values.keycloak.realm | quote }}
+            - name: ROLEKEEPER_CLIENT
+              value: {{ .Values.keycloak.client | quote }}
+            {{- with .Values.keycloak.redirectUris }}
+            - name: ROLEKEEPER_REDIRECT_URIS
+              value: {{ join " " . | quote }}
+            {{- end }}
+            - name: ROLEKEEPER_PASSWORD_GRANTS
+              value: {{ .Values.keycloak.passwordGrants | quote }}
+            - name: ROLEKEEPER_KEYCLOAK_RESYNC
+              value: {{ .Values.keycloak.resync | quote }}
             - name: ROLEKEEPER_KEYCLOAK_WORKLOAD
               value: {{ .Values.keycloak.workload | quote }}
             {{- with .Values.keycloak.container }}

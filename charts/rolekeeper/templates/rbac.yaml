@@ -23,6 +23,21 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
+  {{- if .Values.keycloak.url }}
+  # To tell a deleted resource from a namespace or a CRD that is going, which must leave Keycloak alone.
+  - apiGroups: [apiextensions.k8s.io]
+    resources: [customresourcedefinitions]
+    resourceNames:
+      - users.identity.rolekeeper.io
+      - usergroups.identity.rolekeeper.io
+      - federations.identity.rolekeeper.io
+      - passwordpolicies.identity.rolekeeper.io
+    verbs: [get]
+  - apiGroups: [""]
+    resources: [namespaces]
+    resourceNames: [{{ $base | quote }}]
+    verbs: [get]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -52,6 +67,26 @@ rules:
     resources: [clusterroles]
     resourceNames: [system-administrator]
     verbs: [create, patch]
+  - apiGroups: [identity.rolekeeper.io]
+    resources: [users, usergroups, federations, passwordpolicies]
+    verbs: [get, list, watch]
+  - apiGroups: [identity.rolekeeper.io]
+    resources: [users/status, usergroups/status, federations/status, passwordpolicies/status]
+    verbs: [patch]
+  {{- if .Values.keycloak.url }}
+  - apiGroups: [identity.rolekeeper.io]
+    resources: [users]
+    resourceNames: [admin]
+    verbs: [create, patch]
+  - apiGroups: [identity.rolekeeper.io]
+    resources: [usergroups]
+    resourceNames: [system-administrator]
+    verbs: [create, patch]
+  # Users and Federations name their own Secrets, and RBAC cannot select by label.
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get, list, watch]
+  {{- end }}
   # The cache's shards are named after their content, so they cannot be listed here.
   - apiGroups: [""]
     resources: [configmaps]
