@@ -52,7 +52,8 @@ class UserGroupSpec(IdentitySpec):
     constraints = (
         Constraint(
             "spec.name",
-            f"!{_LOCAL} || (!{_NAME}.contains('/') && {_NAME} != '{FEDERATIONS_GROUP}')",
+            f"!{_LOCAL} || ({_NAME} != '{FEDERATIONS_GROUP}' && "
+            "!(self.?spec.?name.hasValue() && self.spec.name.contains('/')))",
             lambda name, s: (
                 s.federation or ("/" not in (s.name or name) and (s.name or name) != FEDERATIONS_GROUP)
             ),

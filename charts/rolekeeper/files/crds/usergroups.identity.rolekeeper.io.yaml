@@ -161,8 +161,8 @@ spec:
             default:
               observedGeneration: -1
         x-kubernetes-validations:
-        - rule: '!!self.?spec.?federation.hasValue() || (!self.?spec.?name.orValue(self.metadata.name).contains(''/'')
-            && self.?spec.?name.orValue(self.metadata.name) != ''federations'')'
+        - rule: '!!self.?spec.?federation.hasValue() || (self.?spec.?name.orValue(self.metadata.name) != ''federations''
+            && !(self.?spec.?name.hasValue() && self.spec.name.contains(''/'')))'
           message: 'spec.name: a local group''s name has no / and is not federations: or else set federation'
         - rule: (self.metadata.name == 'system-administrator') == (!self.?spec.?federation.hasValue() && self.?spec.?name.orValue(self.metadata.name)
             == 'system-administrator')
