@@ -8,6 +8,7 @@ import asyncio
 import json
 import ssl
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, cast
 from urllib.parse import quote
@@ -69,7 +70,7 @@ class Credentials:
 
 
 class _Connection(KeycloakOpenIDConnection):
-    def __init__(self, url: str, credentials: Credentials) -> None:
+    def __init__(self, url: str, credentials: Credentials, timeout: int) -> None:
         try:
             tls = ssl.create_default_context(cadata=credentials.ca or None)
         except (ssl.SSLError, TypeError, ValueError):
@@ -84,7 +85,7 @@ class _Connection(KeycloakOpenIDConnection):
             password=credentials.password,
             client_secret_key=credentials.client_secret,
             verify=cast(bool, tls),  # passed on to httpx, which takes a context
-            timeout=_TIMEOUT,
+            timeout=timeout,
         )
         self._renewing = asyncio.Lock()
 
@@ -105,12 +106,23 @@ class Realm:
     """Paths are given as segments, each of which is quoted."""
 
     def __init__(
-        self, url: str, name: str, credentials: Credentials, before_write: Callable[[], None] = lambda: None
+        self,
+        url: str,
+        name: str,
+        credentials: Credentials,
+        before_write: Callable[[], None] = lambda: None,
+        timeout: int = _TIMEOUT,
     ) -> None:
         self.name = name
         self._url = url
-        self._connection = _Connection(url, credentials)
+        self._connection = _Connection(url, credentials, timeout)
         self._before_write = before_write
+
+    async def log_out(self) -> None:
+        """Ends our own session, if Keycloak lets us soon. Otherwise it expires."""
+        if refresh_token := (self._connection.token or {}).get("refresh_token"):
+            with suppress(LibraryError, TypeError, TimeoutError):
+                await asyncio.wait_for(self._connection.keycloak_openid.a_logout(refresh_token), 5)
 
     async def close(self) -> None:
         await self._connection.aclose()
