@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.cli import check, run, status
+from rolekeeper.cli import check, federations, groups, run, sessions, status, users
 from rolekeeper.cli.output import COULD_NOT_RUN, complain
 
 app = typer.Typer(
@@ -19,6 +19,10 @@ app = typer.Typer(
 app.command()(check.check)
 app.command()(status.status)
 app.command()(run.run)
+app.add_typer(users.app, name="users")
+app.add_typer(groups.app, name="groups")
+app.add_typer(sessions.app, name="sessions")
+app.add_typer(federations.app, name="federations")
 
 
 def _print_version(asked: bool) -> None:

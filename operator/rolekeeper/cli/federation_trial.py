@@ -1,0 +1,66 @@
+"""The work of `rolekeeper federations test`: from a resource or a file to Keycloak's verdict."""
+
+from functools import partial
+
+from rolekeeper.api.claims import claim_of
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.faults import summary
+from rolekeeper.api.federations import FederationSpec
+from rolekeeper.api.names import Json
+from rolekeeper.keycloak.directories import prove
+from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, provider_config
+from rolekeeper.keycloak.realm import KeycloakError, Realm
+from rolekeeper.kube.client import Kube
+from rolekeeper.kube.resources import FEDERATIONS
+from rolekeeper.kube.secrets import read_credential, trusted_pem
+from rolekeeper.rules import files
+
+TIMEOUT = 90  # longer than a Federation may let Keycloak wait for its directory
+
+
+def specs_in(paths: list[str], namespace: str) -> dict[str, FederationSpec]:
+    sources = files.read(paths, base_namespace=namespace)
+    problems = [str(problem) for problem in sources.problems if problem.fatal]
+    specs = {}
+    for document in sources.documents:
+        if document.body["kind"] == FEDERATIONS.kind:
+            claim = claim_of(FederationSpec, document.body)
+            problems += [f"{document.place(*f.path)}: Federation {claim.name}: {f}" for f in claim.faults]
+            if claim.name in specs:
+                problems.append(f"{document.place()}: another Federation is called {claim.name} too")
+            if claim.spec:
+                specs[claim.name] = claim.spec
+    if problems or not specs:
+        raise RolekeeperError("\n".join(problems) or f"there is no Federation in {', '.join(paths)}")
+    return specs
+
+
+async def applied_spec(kube: Kube, namespace: str, name: str) -> FederationSpec:
+    found = await kube.get(FEDERATIONS, namespace, name) if name.strip(".") else None
+    if found is None:
+        raise RolekeeperError(f"no such Federation in {namespace}")
+    claim = claim_of(FederationSpec, found)
+    if claim.spec is None:
+        raise RolekeeperError(summary(claim.faults))
+    return claim.spec
+
+
+async def try_out(kube: Kube, realm: Realm, namespace: str, spec: FederationSpec) -> Json:
+    config, pem = provider_config(spec, DEFAULTED_FIELDS), partial(trusted_pem, kube, namespace)
+    connected = False
+    try:
+        await prove(realm, "testConnection", config, pem)
+        connected = True
+        if spec.auth:
+            password = await read_credential(
+                kube, namespace, spec.auth.bind_credential.secret_ref, "ldap-bind"
+            )
+            config["bindCredential"] = password.value
+        await prove(realm, "testAuthentication", config, pem)
+    except KeycloakError:  # no verdict on the directory
+        raise
+    except RolekeeperError as error:
+        step = "connected, but authentication" if connected else "connection"
+        return {"ok": False, "message": f"{step} failed: {error}", "connected": connected}
+    who = f"as {spec.auth.bind_dn}" if spec.auth else "anonymously"
+    return {"message": f"connected to {spec.url}, and bound {who}", "connected": True}

@@ -1,0 +1,88 @@
+"""`rolekeeper federations`."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
+from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.cli.realm import Target
+from rolekeeper.cli.results import Results
+
+if TYPE_CHECKING:
+    from rolekeeper.keycloak.realm import Realm
+    from rolekeeper.kube.client import Kube
+
+app = typer.Typer(no_args_is_help=True, help="Test directories through Keycloak, and import from them.")
+
+_SYNC_TIMEOUT = 900  # Keycloak answers only when the whole directory is imported
+
+
+@app.command("test")
+def try_out(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Federations in the cluster.")
+    ] = None,
+    files: Annotated[
+        list[str] | None,
+        typer.Option("--filename", "-f", metavar="PATH", help="Test those in this file or folder instead."),
+    ] = None,
+    keycloak_url: KeycloakUrl = None,
+    realm: RealmName = REALM,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    output: Output = Format.TEXT,
+) -> None:
+    """Have Keycloak connect to a directory, and then bind. Nothing is changed."""
+    if bool(names) == bool(files):
+        raise typer.BadParameter("give either a Federation's name, or a file with -f")
+
+    from rolekeeper.cli import federation_trial as trial
+
+    target, results = Target(keycloak_url, realm, base_namespace), Results(output)
+    written = trial.specs_in(files, base_namespace) if files else {}
+
+    async def work(kube: "Kube", keycloak: "Realm") -> None:
+        async def one(name: str) -> Json:
+            spec = written[name] if files else await trial.applied_spec(kube, base_namespace, name)
+            return await trial.try_out(kube, keycloak, base_namespace, spec)
+
+        await results.each(names or written, one)
+
+    target.run(work, trial.TIMEOUT)
+    results.finish()
+
+
+@app.command()
+def sync(
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One Federation or several.")],
+    keycloak_url: KeycloakUrl = None,
+    realm: RealmName = REALM,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    output: Output = Format.TEXT,
+) -> None:
+    """Import a directory's users and groups now."""
+    from rolekeeper.keycloak import directories
+    from rolekeeper.kube.secrets import trusted_pem
+
+    results = Results(output)
+
+    async def work(kube: "Kube", keycloak: "Realm") -> None:
+        async def one(name: str) -> Json:
+            return _synced(await directories.sync(keycloak, name, partial(trusted_pem, kube, base_namespace)))
+
+        await results.each(names, one)
+
+    Target(keycloak_url, realm, base_namespace).run(work, _SYNC_TIMEOUT)
+    results.finish()
+
+
+def _synced(counts: Json) -> Json:
+    kinds = {kind: found for kind, found in counts.items() if found}
+    parts = [
+        f"{kind} {', '.join(f'{n} {what}' for what, n in found.items())}" for kind, found in kinds.items()
+    ]
+    failed = any(found["failed"] for found in kinds.values())
+    if failed:
+        parts.append("Keycloak's log says why: often a local user has the same name or email")
+    return {"ok": not failed, "message": "; ".join(parts), **counts}

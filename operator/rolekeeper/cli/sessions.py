@@ -1,0 +1,98 @@
+"""`rolekeeper sessions`."""
+
+import re
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
+from rolekeeper.cli.listing import ListsByDefault, print_list
+from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.cli.output import NO, complain
+from rolekeeper.cli.realm import Target
+from rolekeeper.cli.results import Results
+
+if TYPE_CHECKING:
+    from rolekeeper.keycloak.realm import Realm
+    from rolekeeper.kube.client import Kube
+
+app = typer.Typer(cls=ListsByDefault, help="List users' sessions, and end them.")
+
+_COLUMNS = {
+    "id": "id",
+    "username": "username",
+    "ipAddress": "ip-address",
+    "start": "start",
+    "lastAccess": "last-access",
+    "clients": "clients",
+    "offline": "offline",
+}
+
+
+class _TakesIds(TyperCommand):
+    """One session id in 64 starts with a dash, and would be read as an option."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ids = [arg for arg in args if re.fullmatch(r"-[-\w]{23}", arg)]
+        if ids and "--" not in args:
+            args = [*(arg for arg in args if arg not in ids), "--", *ids]
+        return super().parse_args(ctx, args)
+
+
+@app.command("list")
+def list_(
+    user: Annotated[str | None, typer.Option(metavar="USERNAME", help="Only this user's.")] = None,
+    keycloak_url: KeycloakUrl = None,
+    realm: RealmName = REALM,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    output: Output = Format.TEXT,
+) -> None:
+    """List sessions, offline ones too."""
+    from rolekeeper.keycloak.sessions import list_sessions
+    from rolekeeper.keycloak.users import find_user
+
+    async def read(_: "Kube", keycloak: "Realm") -> list[Json] | None:
+        if user is None:
+            return await list_sessions(keycloak)
+        found = await find_user(keycloak, user) if user.isprintable() else None
+        return await list_sessions(keycloak, found) if found else None
+
+    rows = Target(keycloak_url, realm, base_namespace).run(read)
+    print_list(output, "sessions", rows or [], _COLUMNS)
+    if rows is None:
+        complain(f"{user}: no such user in the realm {realm}", "error")
+        raise typer.Exit(NO)
+
+
+@app.command(cls=_TakesIds)
+def logout(
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="Sessions to end.")] = None,
+    users: Annotated[
+        list[str] | None,
+        typer.Option("--user", metavar="USERNAME", help="End all of this user's. May be repeated."),
+    ] = None,
+    keycloak_url: KeycloakUrl = None,
+    realm: RealmName = REALM,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    output: Output = Format.TEXT,
+) -> None:
+    """End sessions, offline ones too. An access token that was issued stays valid until it expires."""
+    if not (ids or users):
+        raise typer.BadParameter("name a session's id, or a user with --user")
+
+    from rolekeeper.keycloak.accounts import existing_user
+    from rolekeeper.keycloak.sessions import end_session, end_sessions_of
+
+    results = Results(output)
+
+    async def work(_: "Kube", keycloak: "Realm") -> None:
+        async def end_all(name: str) -> str:
+            return await end_sessions_of(keycloak, await existing_user(keycloak, name))
+
+        await results.each(ids or (), partial(end_session, keycloak))
+        await results.each(map(str.lower, users or ()), end_all)
+
+    Target(keycloak_url, realm, base_namespace).run(work)
+    results.finish()

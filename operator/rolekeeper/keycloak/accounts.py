@@ -1,0 +1,103 @@
+"""What an administrator does to one account. Each returns what happened, or raises why not."""
+
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import ADMIN_USER, Json
+from rolekeeper.keycloak import users
+from rolekeeper.keycloak.realm import KeycloakError, Realm
+
+_PERMANENT_LOCKOUT = "permanentLockout"
+_NO_LOCAL_PASSWORD = "a password here would replace the directory's check: change it in the directory"
+
+
+async def existing_user(realm: Realm, username: str) -> Json:
+    user = await users.find_user(realm, username) if username.strip() else None
+    if user is None:
+        raise RolekeeperError(f"no such user in the realm {realm.name}")
+    return user
+
+
+def locked_for_good(user: Json) -> bool:
+    return not user["enabled"] and user.get("attributes", {}).get("disabledReason") == [_PERMANENT_LOCKOUT]
+
+
+async def set_password(realm: Realm, user: Json, password: str, *, temporary: bool) -> str:
+    _only_local(user, _NO_LOCAL_PASSWORD)
+    await users.set_password(realm, user, password, temporary=temporary)
+    return "temporary password set" if temporary else "password set"
+
+
+async def send_reset(realm: Realm, user: Json) -> str:
+    _only_local(user, _NO_LOCAL_PASSWORD)
+    if not user.get("email") or user["email"].endswith(".invalid"):
+        raise RolekeeperError("has no email address to send to: give it one, or use set-password")
+    try:
+        await realm.put("users", user["id"], "execute-actions-email", body=["UPDATE_PASSWORD"])
+    except KeycloakError as error:
+        if error.status != 500:
+            raise
+        raise RolekeeperError(f"check the realm's email settings in Keycloak, which says: {error}") from None
+    return f"reset link sent to {user['email']}"
+
+
+async def unlock(realm: Realm, user: Json, kept_disabled_by: str | None) -> str:
+    _not_kept_disabled(kept_disabled_by)
+    if user["enabled"]:
+        failures = ("attack-detection", "brute-force", "users", user["id"])
+        locked = (await realm.get(*failures))["disabled"]
+        await realm.delete(*failures)
+        return "unlocked" if locked else "was not locked"
+    # Keycloak shows the reason for any disabled user with enough failures. A search sees only a stored one.
+    query = {"username": user["username"], "exact": True, "q": f"disabledReason:{_PERMANENT_LOCKOUT}"}
+    if not (locked_for_good(user) and await realm.get("users", **query)):
+        _only_local(user, "is disabled, not locked out: check the account, the directory and its Federation")
+        raise RolekeeperError("is disabled, not locked out: `rolekeeper users enable` undoes that")
+    await users.update_user(realm, user, {"enabled": True})
+    return "unlocked"
+
+
+async def enable(realm: Realm, user: Json, kept_disabled_by: str | None) -> str:
+    _only_local(user, "is enabled in the directory: to end a lockout, use `rolekeeper users unlock`")
+    _not_kept_disabled(kept_disabled_by)
+    if user["enabled"]:
+        return "already enabled"
+    await users.update_user(realm, user, {"enabled": True})
+    return "enabled"
+
+
+async def disable(realm: Realm, user: Json) -> str:
+    _only_local(user, "is disabled in the directory, or left out by the Federation's userSearchFilter")
+    if locked_for_good(user):
+        # Only enabling makes Keycloak forget that it was a lockout, which `unlock` would undo.
+        await users.update_user(realm, user, {"enabled": True})
+    elif not user["enabled"]:
+        return "already disabled"
+    try:
+        await users.update_user(realm, user, {"enabled": False})
+    except KeycloakError as error:
+        raise type(error)(error.status, f"{user['username']} may be enabled now: {error}") from None
+    return "disabled"
+
+
+async def delete(realm: Realm, user: Json, managed_by: str | None) -> str:
+    _only_local(user, "would be imported again: delete it in the directory, or filter it out")
+    if user["username"] == ADMIN_USER:
+        raise RolekeeperError("the built-in administrator cannot be deleted")
+    if managed_by:
+        raise RolekeeperError(
+            f"the operator would create it again for the User {managed_by}: "
+            "set deletionPolicy: Delete in that resource, and delete the resource"
+        )
+    await realm.delete("users", user["id"])
+    return "deleted"
+
+
+def _only_local(user: Json, why: str) -> None:
+    if user.get("federationLink"):
+        raise RolekeeperError(f"is a federated user, and {why}")
+
+
+def _not_kept_disabled(resource: str | None) -> None:
+    if resource:
+        raise RolekeeperError(
+            f"the User {resource} says enabled: false, which the operator enforces: set it to true there"
+        )
