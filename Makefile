@@ -9,13 +9,16 @@ VENV := .venv/.installed
 WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo up test test-unit test-kind lint format generate check-generated lock image control-plane keycloak
+.PHONY: help demo demo-ldap up test test-unit test-kind lint format generate check-generated lock image control-plane keycloak
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
 
 demo: control-plane ## Show the main job on a real control plane, then exit
 	@$(WITH_TESTBED) scripts/demo.py
+
+demo-ldap: control-plane keycloak ## Show a directory's user logging in to real Keycloak, through a change of CA
+	@$(WITH_TESTBED) scripts/demo_ldap.py
 
 up: control-plane ## The same, left running until Ctrl-C
 	@$(WITH_TESTBED) scripts/demo.py --stay

@@ -1,18 +1,14 @@
 """Start a control plane, install rolekeeper on it and show the main job. Run by `make demo` and `make up`."""
 
 import argparse
-import os
 import shlex
-import signal
 import sys
-import tempfile
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from demo_story import Story, echo, heading
+from demo_story import Story, echo, heading, scratch_folder
 
 from rolekeeper.api.names import BASE_NAMESPACE
-from testbed import ROOT
 from testbed.binaries import binaries
 from testbed.cluster import Cluster
 from testbed.control_plane import ControlPlane
@@ -70,14 +66,11 @@ def main() -> None:
     parser.add_argument("--kind", type=Path, metavar="KUBECONFIG", help="use this empty kind cluster")
     parser.add_argument("--image", default="localhost/rolekeeper", help="the image loaded into it, with tag")
     options = parser.parse_args()
-    os.chdir(ROOT)
-    for stop in (signal.SIGTERM, signal.SIGHUP):  # unwind as for Ctrl-C, so that no server is left behind
-        signal.signal(stop, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="rolekeeper-") as scratch:
+    with scratch_folder() as scratch:
         if options.kind:
-            on_kind(Path(scratch), options.image, options.kind)
+            on_kind(scratch, options.image, options.kind)
         else:
-            on_testbed(Path(scratch), options.image, stay=options.stay)
+            on_testbed(scratch, options.image, stay=options.stay)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,19 @@
 """The main job, shown with real commands on any cluster that has rolekeeper. Each outcome is checked."""
 
 import json
+import os
 import shlex
+import signal
+import tempfile
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from subprocess import CompletedProcess
 
-from testbed.certificates import make_ca
+from rolekeeper.api.names import Json
+from testbed import ROOT
+from testbed.certificates import Identity, make_ca
 from testbed.tools import Tools
 from testbed.wait import eventually
 
@@ -32,10 +39,50 @@ def echo(text: str) -> None:
     print(textwrap.indent(text.rstrip(), "  "), flush=True)
 
 
-class Story:
-    def __init__(self, tools: Tools, scratch: Path, image: str) -> None:
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Sets a demo up: commands run in the checkout, and files go in this folder."""
+    os.chdir(ROOT)
+    for stop in (signal.SIGTERM, signal.SIGHUP):  # unwind as for Ctrl-C, so that no server is left behind
+        signal.signal(stop, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix="rolekeeper-") as scratch:
+        yield Path(scratch)
+
+
+class Narrator:
+    """Runs commands, and shows them with their output."""
+
+    def __init__(self, tools: Tools, scratch: Path) -> None:
         self._tools = tools
         self._scratch = scratch
+
+    def show(self, command: str, *, stdin: str = "", check: bool = True) -> CompletedProcess[str]:
+        print(f"$ {command}", flush=True)
+        program, *args = shlex.split(command)
+        done: CompletedProcess[str] = getattr(self._tools, program)(*args, input=stdin, check=check)
+        echo(done.stdout + done.stderr)
+        return done
+
+    def decide(self, decisions: list[tuple[Json, str]]) -> None:
+        print("$ rolekeeper check", flush=True)
+        questions = [json.dumps(question) for question, _ in decisions]
+        answers = self._tools.rolekeeper("check", input="\n".join(questions)).stdout.splitlines()
+        for question, answer in zip(questions, answers, strict=True):
+            echo(f"{question}\n  -> {answer}")
+        assert [json.loads(answer)["access"] for answer in answers] == [access for _, access in decisions]
+
+    def apply_ca(self, ca: Identity, file_name: str) -> None:
+        file = self._scratch / file_name
+        file.write_bytes(ca.pem)
+        create = "create secret generic ldap-ca-secret --dry-run=client -o yaml"
+        secret = self._tools.kubectl(*create.split(), f"--from-file=ca={file}").stdout
+        print(f"$ kubectl {create} --from-file=ca={file.name} | kubectl apply -f -", flush=True)
+        echo(self._tools.kubectl("apply", "-f", "-", input=secret).stdout)
+
+
+class Story(Narrator):
+    def __init__(self, tools: Tools, scratch: Path, image: str) -> None:
+        super().__init__(tools, scratch)
         self._image = image
 
     def tell(self) -> None:
@@ -46,13 +93,6 @@ class Story:
         heading("All of it at a glance")
         eventually(lambda: self._tools.rolekeeper("status").returncode == 0)
         self.show("rolekeeper status")
-
-    def show(self, command: str, *, stdin: str = "", check: bool = True) -> CompletedProcess[str]:
-        print(f"$ {command}", flush=True)
-        program, *args = shlex.split(command)
-        done: CompletedProcess[str] = getattr(self._tools, program)(*args, input=stdin, check=check)
-        echo(done.stdout + done.stderr)
-        return done
 
     def _roles(self) -> None:
         heading("Apply roles")
@@ -71,12 +111,7 @@ class Story:
 
     def _decisions(self) -> None:
         heading("Ask the cache for decisions")
-        print("$ rolekeeper check", flush=True)
-        questions = [json.dumps(question) for question, _ in DECISIONS]
-        answers = self._tools.rolekeeper("check", input="\n".join(questions)).stdout.splitlines()
-        for question, answer in zip(questions, answers, strict=True):
-            echo(f"{question}\n  -> {answer}")
-        assert [json.loads(answer)["access"] for answer in answers] == [access for _, access in DECISIONS]
+        self.decide(DECISIONS)
 
     def _protection(self) -> None:
         heading("system-administrator cannot be deleted")
@@ -100,12 +135,7 @@ class Story:
         assert listing.count("eda-keycloak") == 3
 
     def _trust(self, name: str, rollouts: int) -> None:
-        file = self._scratch / f"ca-{rollouts}.pem"
-        file.write_bytes(make_ca(name).pem)
-        create = "create secret generic ldap-ca-secret --dry-run=client -o yaml"
-        secret = self._tools.kubectl(*create.split(), f"--from-file=ca={file}").stdout
-        print(f"$ kubectl {create} --from-file=ca={file.name} | kubectl apply -f -", flush=True)
-        echo(self._tools.kubectl("apply", "-f", "-", input=secret).stdout)
+        self.apply_ca(make_ca(name), f"ca-{rollouts}.pem")
         completed = ("get", "events", "--field-selector", "reason=RolloutComplete", "-o", "name")
         eventually(lambda: len(self._tools.kubectl(*completed).stdout.split()) == rollouts, timeout=120)
         self.show("kubectl rollout status deployment/eda-keycloak")

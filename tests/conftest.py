@@ -63,7 +63,7 @@ def fresh_cluster(tmp_path_factory):
 @pytest.fixture(scope="session")
 def keycloak_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keycloak")
-    server = KeycloakServer(folder / "home", new_database(folder / "database"))
+    server = KeycloakServer(folder / "home", database=new_database(folder / "database"))
     server.wait_ready()
     yield server
     server.kill()

@@ -47,7 +47,7 @@ def condition(cluster, resource, name, namespace="eda-system", reason=None, time
     def reported():
         obj = cluster.get(resource, name, namespace)
         assert obj, f"there is no {name}"
-        assert obj["status"]["observedGeneration"] == obj["metadata"]["generation"]
+        assert obj.get("status", {}).get("observedGeneration") == obj["metadata"]["generation"]
         (ready,) = (c for c in obj["status"]["conditions"] if c["type"] == "Ready")
         assert reason in (None, ready["reason"]), ready
         return ready

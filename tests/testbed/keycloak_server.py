@@ -30,12 +30,13 @@ _QUICK += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
 class KeycloakServer(Server):
     """Starts at once. `home` stands for /opt/keycloak, and `database` is a folder from `new_database`."""
 
-    def __init__(self, home, database, env=None):
+    def __init__(self, home, env=None, database=None):
         self.port = free_port()
         self.url = f"http://{HOST}:{self.port}"
         for folder in ("conf", "data"):
             (home / folder).mkdir(parents=True, exist_ok=True)
-        (home / "data" / "h2").symlink_to(database)
+        if database:
+            (home / "data" / "h2").symlink_to(database)
         (home / "lib").symlink_to(distribution() / "lib")
         command = [program("java"), *_LAUNCH, *_QUICK, f"-Dkc.home.dir={home}"]
         command += [f"-Djboss.server.config.dir={home / 'conf'}", "-cp", home / "lib" / "quarkus-run.jar"]
@@ -68,7 +69,7 @@ def template():
 
 def _initialise(folder):
     variables = {f"KC_BOOTSTRAP_ADMIN_{key.upper()}": value for key, value in (OPERATOR | TESTER).items()}
-    server = KeycloakServer(folder / "home", folder, variables)
+    server = KeycloakServer(folder / "home", variables, folder)
     server.wait_ready()
     server.stop(60)
     shutil.rmtree(folder / "home")

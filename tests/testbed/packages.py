@@ -17,7 +17,20 @@ class MissingPackage(Exception):
 
 
 def program(name):
-    """Its path. slapd is in sbin, which an ordinary user's PATH may lack."""
-    if path := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
+    """Its path. The exception skips a test, or with CI=true fails it."""
+    if path := _find(name):
         return path
     raise MissingPackage(f"needs {name}: install the package {_PACKAGES[name]}")
+
+
+def missing_packages():
+    return sorted({package for name, package in _PACKAGES.items() if not _find(name)})
+
+
+def _find(name):
+    # slapd is in sbin, which an ordinary user's PATH may lack.
+    return shutil.which(name) or shutil.which(name, path="/usr/sbin")
+
+
+if __name__ == "__main__":
+    print(*missing_packages())

@@ -7,17 +7,20 @@ from datetime import UTC, datetime
 from testbed.cluster import PODS
 
 
-def report_pods_ready(cluster):
-    """Once, for every Pending Pod of the base namespace."""
+def report_ready(cluster, pod_name):
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     ready = {
         "phase": "Running",
         "conditions": [{"type": "Ready", "status": "True", "lastTransitionTime": now}],
     }
+    cluster.request("PATCH", f"{PODS.path(cluster.namespace, pod_name)}/status", {"status": ready})
+
+
+def report_pods_ready(cluster):
+    """Once, for every Pending Pod of the base namespace."""
     for pod in cluster.list(PODS):
         if pod["status"]["phase"] == "Pending":
-            path = PODS.path(cluster.namespace, pod["metadata"]["name"])
-            cluster.request("PATCH", f"{path}/status", {"status": ready})
+            report_ready(cluster, pod["metadata"]["name"])
 
 
 @contextmanager

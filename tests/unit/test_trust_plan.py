@@ -1,6 +1,5 @@
 import hashlib
 import json
-import shutil
 import subprocess
 from base64 import b64encode
 from datetime import UTC, datetime, timedelta
@@ -16,6 +15,7 @@ from rolekeeper.trust.record import ANNOTATION, load_record
 from rolekeeper.trust.source import data_of, read_source
 from rolekeeper.trust.store import PEM, PKCS12, files_for, secret_for
 from testbed.certificates import make_ca
+from testbed.packages import program
 
 A, B, INTRUDER = make_ca("a"), make_ca("b"), make_ca("intruder")
 CUT_OFF = B.pem[:100]
@@ -219,11 +219,11 @@ def test_the_largest_bundle_fits_in_a_secret():
     assert MAX_DER_BYTES * 2 < sum(map(len, files.values())) < 1024 * 1024
 
 
-@pytest.mark.skipif(not shutil.which("keytool"), reason="needs Java's keytool")
 def test_keytool_lists_the_certificates(tmp_path):
     cas = [A, B, make_ca("a")]
     (tmp_path / PKCS12).write_bytes(files_of(*cas)[PKCS12])
-    command = ["keytool", "-J-Duser.language=en", "-list", "-keystore", tmp_path / PKCS12, "-storepass", ""]
+    command = [program("keytool"), "-J-Duser.language=en", "-list", "-storepass", ""]
+    command += ["-keystore", tmp_path / PKCS12]
     listing = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert listing.count("trustedCertEntry") == 3
     for ca in cas:
