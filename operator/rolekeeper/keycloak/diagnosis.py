@@ -23,6 +23,7 @@ _MEANINGS = {
     BIND_FAILURE: "the directory refuses the bind: check auth.bindDN and its password",
     "UnknownHost": "Keycloak cannot resolve the directory's host name",
     "ConnectionRefused": "the directory refuses Keycloak's connection",
+    "SocketReset": "the directory refuses Keycloak's connection, or drops it",
     "SocketTimeout": "the directory does not answer Keycloak in time",
     "InvalidName": "auth.bindDN is no valid DN",
 }
