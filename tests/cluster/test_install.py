@@ -31,6 +31,12 @@ EVERY_SETTING = {
     "roles": {"quota": 1_000_000},
     "ruleCache": {"shardGrace": "5s"},
     "keycloak": {
+        "url": "http://127.0.0.1:1",  # never called, for want of keycloak-admin-secret
+        "realm": "corp",
+        "client": "portal",
+        "redirectUris": ["https://a.example/*", "https://b.example/*"],
+        "passwordGrants": True,
+        "resync": "5m",
         "workload": "statefulset/sso",
         "container": "server",
         "manageWorkload": False,
@@ -39,6 +45,13 @@ EVERY_SETTING = {
     "truststore": {"mountPath": "/trust", "caRemovalGrace": "90s"},
     "log": {"level": "debug", "format": "json"},
 }
+WITH_KEYCLOAK = [
+    ("watch", "secrets"),
+    ("patch", "users.identity.rolekeeper.io", "admin"),
+    ("patch", "usergroups.identity.rolekeeper.io", "system-administrator"),
+    ("get", "namespaces", "eda-system"),
+    ("get", "customresourcedefinitions.apiextensions.k8s.io", "users.identity.rolekeeper.io", ""),
+]
 
 
 def rendered(kind, values=None):
@@ -122,6 +135,27 @@ def test_the_service_account_can_do_only_its_job(cluster):
         ("patch", "clusterroles.core.eda.nokia.com", "readonly"),
         ("delete", "roles.core.eda.nokia.com", "viewer"),
         ("update", "leases.coordination.k8s.io", "another"),
+        ("list", "users.identity.rolekeeper.io", "", "default"),
+        *WITH_KEYCLOAK,
+    ]:
+        assert not allowed(cluster, *request), request
+
+
+def test_a_keycloak_url_adds_only_what_keycloak_needs(cluster):
+    values = {"keycloak": {"url": EVERY_SETTING["keycloak"]["url"]}}
+    cluster.apply(*rendered("Role", values), *rendered("ClusterRole", values))
+    eventually(lambda: all(allowed(cluster, *request) for request in WITH_KEYCLOAK))
+    for request in [
+        ("list", "secrets", "", "default"),
+        ("update", "secrets", "keycloak-admin-secret"),
+        ("delete", "secrets", "rolekeeper-admin-password"),
+        ("create", "users.identity.rolekeeper.io"),
+        ("patch", "users.identity.rolekeeper.io", "alice"),
+        ("delete", "users.identity.rolekeeper.io", "admin"),
+        ("patch", "usergroups.identity.rolekeeper.io", "noc"),
+        ("patch", "federations.identity.rolekeeper.io", "corp"),
+        ("get", "namespaces", "default", "default"),
+        ("get", "customresourcedefinitions.apiextensions.k8s.io", "roles.core.eda.nokia.com", ""),
     ]:
         assert not allowed(cluster, *request), request
 
@@ -145,6 +179,7 @@ def test_every_setting_has_a_value():
     for field in dataclasses.fields(Settings):
         name = f"ROLEKEEPER_{field.name.upper()}"
         assert changed[name] != defaults.get(name)
+    assert changed["ROLEKEEPER_REDIRECT_URIS"] == "https://a.example/* https://b.example/*"
 
 
 def test_the_operator_runs_with_every_value_changed(cluster):
@@ -178,6 +213,9 @@ def test_pod_values_reach_a_deployment_that_the_server_accepts(cluster):
         ({"basenamespace": "eda"}, "basenamespace"),
         ({"keycloak": {"manageWorkloads": False}}, "manageWorkloads"),
         ({"keycloak": {"workload": "eda-keycloak"}}, "workload"),
+        ({"keycloak": {"url": "eda-keycloak:8080"}}, "url"),
+        ({"keycloak": {"url": "https://admin:password@sso.example"}}, "url"),
+        ({"keycloak": {"redirectUris": ["https://a.example/one two"]}}, "redirectUris"),
         ({"truststore": {"caRemovalGrace": "two minutes"}}, "caRemovalGrace"),
     ],
 )
@@ -194,5 +232,6 @@ def test_switches_leave_out_what_they_name():
     off = {"crds": {"installRoles": False}, "admissionPolicies": {"enabled": False}}
     assert len(eda_crds(None)) == 2
     assert eda_crds(off) == []
+    assert len(rendered("CustomResourceDefinition", off)) == 4
     assert rendered("ValidatingAdmissionPolicyBinding")
     assert rendered("ValidatingAdmissionPolicyBinding", off) == []
