@@ -41,18 +41,17 @@ async def send_reset(realm: Realm, user: Json) -> str:
 
 async def unlock(realm: Realm, user: Json, kept_disabled_by: str | None) -> str:
     _not_kept_disabled(kept_disabled_by)
-    if user["enabled"]:
-        failures = ("attack-detection", "brute-force", "users", user["id"])
-        locked = (await realm.get(*failures))["disabled"]
-        await realm.delete(*failures)
-        return "unlocked" if locked else "was not locked"
-    # Keycloak shows the reason for any disabled user with enough failures. A search sees only a stored one.
-    query = {"username": user["username"], "exact": True, "q": f"disabledReason:{_PERMANENT_LOCKOUT}"}
-    if not (locked_for_good(user) and await realm.get("users", **query)):
+    failures = ("attack-detection", "brute-force", "users", user["id"])
+    locked = locked_for_good(user) or (await realm.get(*failures))["disabled"]
+    await realm.delete(*failures)
+    # Read again: with enough failures Keycloak shows any user as locked out, also one whom a person disabled.
+    user = await realm.get("users", user["id"])
+    if locked_for_good(user):
+        await users.update_user(realm, user, {"enabled": True})
+    elif not user["enabled"]:
         _only_local(user, "is disabled, not locked out: check the account, the directory and its Federation")
         raise RolekeeperError("is disabled, not locked out: `rolekeeper users enable` undoes that")
-    await users.update_user(realm, user, {"enabled": True})
-    return "unlocked"
+    return "unlocked" if locked else "was not locked"
 
 
 async def enable(realm: Realm, user: Json, kept_disabled_by: str | None) -> str:
