@@ -1,7 +1,8 @@
 """Groups, found by query so that any name is safe."""
 
 from rolekeeper.api.names import FEDERATIONS_GROUP, Json
-from rolekeeper.keycloak.realm import Realm
+from rolekeeper.keycloak.ldap import group_hidden
+from rolekeeper.keycloak.realm import KeycloakError, Realm
 
 
 async def find_group(realm: Realm, name: str, parent: Json | None = None) -> Json | None:
@@ -31,3 +32,15 @@ async def all_groups(realm: Realm, parent: Json | None = None) -> list[Json]:
 
 def _children_of(parent: Json | None) -> tuple[str, ...]:
     return ("groups", parent["id"], "children") if parent else ("groups",)
+
+
+async def leave_group(realm: Realm, user: Json, group: Json) -> None:
+    membership = ("users", user["id"], "groups", group["id"])
+    try:
+        await realm.delete(*membership)
+    except KeycloakError as error:
+        if not (user.get("federationLink") and "READ_ONLY" in str(error)):
+            raise
+        # Keycloak confuses the local group with a directory's of the same name that the user is in too.
+        async with group_hidden(realm, user["federationLink"], group["name"]):
+            await realm.delete(*membership)

@@ -1,5 +1,7 @@
 """Keycloak's LDAP providers and their mappers."""
 
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Literal
 
 from rolekeeper.api.names import Json
@@ -9,6 +11,7 @@ from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 PROVIDER = "org.keycloak.storage.UserStorageProvider"
 MAPPER = "org.keycloak.storage.ldap.mappers.LDAPStorageMapper"
 GROUP_MAPPER = "group-ldap-mapper"
+OUR_GROUP_MAPPER = "rolekeeper-groups"
 STORED_SECRET = "**********"  # how a secret reads back, and how to say "the one that you have"
 _TESTED = ("connectionUrl", "authType", "bindDn", "startTls", "connectionTimeout", "useTruststoreSpi")
 
@@ -80,3 +83,18 @@ async def sync_groups(realm: Realm, provider_id: str) -> list[Json]:
         )
         for mapper in await mappers(realm, provider_id, GROUP_MAPPER)
     ]
+
+
+@asynccontextmanager
+async def group_hidden(realm: Realm, provider_id: str, name: str) -> AsyncIterator[None]:
+    """For a moment, our mapper does not see the directory's group of that name."""
+    async with realm.exclusively, AsyncExitStack() as restore:
+        for mapper in await mappers(realm, provider_id, GROUP_MAPPER):
+            if mapper["name"] == OUR_GROUP_MAPPER:
+                config = config_of(mapper)
+                usual = config.get("groups.ldap.filter", "")
+                escaped = "".join(f"\\{byte:02x}" for byte in name.encode())
+                narrowed = f"(&{usual}(!({config.get('group.name.ldap.attribute', 'cn')}={escaped})))"
+                restore.push_async_callback(update_component, realm, mapper, {"groups.ldap.filter": usual})
+                await update_component(realm, mapper, {"groups.ldap.filter": narrowed})
+        yield

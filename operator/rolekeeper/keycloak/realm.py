@@ -6,6 +6,7 @@ names into paths unquoted, drop subgroups, and lack some endpoints that we need.
 
 import asyncio
 import json
+import logging
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +21,8 @@ from keycloak.exceptions import KeycloakError as LibraryError
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import KEYCLOAK_ADMIN_SECRET, Json
 from rolekeeper.api.text import brief
+
+log = logging.getLogger(__name__)
 
 _TIMEOUT = 30
 _PAGE = 100
@@ -114,6 +117,7 @@ class Realm:
         timeout: int = _TIMEOUT,
     ) -> None:
         self.name = name
+        self.exclusively = asyncio.Lock()  # for changes of several steps to what objects share
         self._url = url
         self._connection = _Connection(url, credentials, timeout)
         self._before_write = before_write
@@ -194,6 +198,8 @@ class Realm:
             raise Unavailable(0, f"cannot reach Keycloak at {self._url}: {brief(cause, 200)}") from None
         except (LibraryError, KeyError, TypeError, ValueError) as error:  # all from logging in
             raise self._login_failure(getattr(error, "response_code", None) or 0) from None
+        if method != "get" or response.status_code >= 300:
+            log.debug("Keycloak: %s %s: %s", method.upper(), path, response.status_code)
         if response.status_code in (401, 502, 503, 504):
             raise Unavailable(response.status_code, f"Keycloak at {self._url} answers {response.status_code}")
         if response.status_code >= 300:

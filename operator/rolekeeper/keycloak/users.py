@@ -5,14 +5,22 @@ from datetime import UTC, datetime
 
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak.ldap import providers
-from rolekeeper.keycloak.realm import Realm
+from rolekeeper.keycloak.realm import KeycloakError, Realm
 
 _PROFILE = ("username", "firstName", "lastName", "email", "attributes")
 
 
 async def find_user(realm: Realm, username: str) -> Json | None:
     """Asks the directories too, and imports what they have."""
-    found = await realm.get("users", username=username, exact=True)
+    try:
+        found = await realm.get("users", username=username, exact=True)
+    except KeycloakError as error:
+        if error.status != 400:
+            raise
+        # Its own message is about JSON.
+        raise KeycloakError(
+            500, "users cannot be searched while a directory fails: see the Federations"
+        ) from None
     return next((user for user in found if user["username"] == username.lower()), None)
 
 

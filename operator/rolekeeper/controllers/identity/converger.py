@@ -94,13 +94,11 @@ class Converger(Controller, Generic[S]):
         """Add what does not depend on Keycloak. None leaves the status as it is for now."""
         return result
 
-    def outcomes(self) -> dict[str, Outcome | None] | None:
-        """Of the objects that count, by target: None for one not looked at yet, or for all before a list."""
-        if not self.mirror.whole:
-            return None
-        claims = oldest_claims(known.claim for known in self.mirror.items.values())
-        counted = {target: claim for target, claim in claims.items() if claim not in self._refused}
-        return {t: self._results[c].outcome if c in self._results else None for t, c in counted.items()}
+    @property
+    def caught_up(self) -> bool:
+        """Whether every object has been looked at since it last changed."""
+        claims = (known.claim for known in self.mirror.items.values())
+        return self.mirror.whole and all(c in self._results or c in self._refused for c in claims)
 
     def redo(self, which: Callable[[Outcome], bool] = lambda _: True) -> None:
         self._results = {c: replace(r, due=0) if which(r.outcome) else r for c, r in self._results.items()}
@@ -141,8 +139,8 @@ class Converger(Controller, Generic[S]):
             result = Result(fixed) if fixed else self._results.get(claim)
             if result and claim not in refused:
                 result = self.conclude(claim, result)
+            states[result.outcome.state if result else State.RECONCILING] += 1
             if result:
-                states[result.outcome.state] += 1
                 await self._write_status(claim, result)
         for state in State:
             self._objects.labels(self._kind, state).set(states[state])

@@ -1,7 +1,5 @@
 """Federation: Keycloak's LDAP provider, and proof that it works."""
 
-import asyncio
-
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
 from rolekeeper.api.groups import federation_path
@@ -27,7 +25,6 @@ from rolekeeper.keycloak.users import find_user
 from rolekeeper.kube.resources import FEDERATIONS
 from rolekeeper.kube.secrets import Credential, read_credential, trusted_pem
 
-_MAPPER_NAME = "rolekeeper-groups"
 # Each refused bind may count towards locking the directory's account.
 _RETRY_REFUSED_BIND_SECONDS = 300
 _RETRY_UNREACHABLE_SECONDS = 10
@@ -41,7 +38,6 @@ class Federations(Converger[FederationSpec]):
         self._truststore = truststore
         self._trust = truststore.outcome
         self._synced: dict[str, Config] = {}  # by provider id: the mapper whose groups were imported
-        self._grouping = asyncio.Lock()  # all share the group /federations
         truststore.after_each_pass(self._truststore_looked)
 
     def _truststore_looked(self) -> None:
@@ -64,7 +60,8 @@ class Federations(Converger[FederationSpec]):
         entry.fields = sorted({*entry.fields, *declared_fields(job.spec)})
         password = await self._bind_password(job.spec)
         provider = await self._write_provider(job, provider, entry, password)
-        mapper = await self._write_group_mapper(job, provider["id"], entry)
+        async with job.realm.exclusively:
+            mapper = await self._write_group_mapper(job, provider["id"], entry)
 
         if ldap.config_of(provider).get("enabled") == "false":
             if job.spec.enabled is None:
@@ -103,7 +100,8 @@ class Federations(Converger[FederationSpec]):
         secret = {"bindCredential": password.value}
         if provider is None:
             # Once a directory has a user of that name, Keycloak would refuse to make the local one.
-            if await find_user(realm, ADMIN_USER) is None:
+            admin = job.ledger.entries("User").get(ADMIN_USER)
+            if not (admin and admin.id) and await find_user(realm, ADMIN_USER) is None:
                 raise wait("AdminMissing", f"waiting for the local user {ADMIN_USER} to be created first")
             # Uncached, so that leaving a directory's group counts from the next token on.
             new = {"enabled": "true", "cachePolicy": "NO_CACHE", **config, **secret}
@@ -123,16 +121,17 @@ class Federations(Converger[FederationSpec]):
     ) -> Config | None:
         realm, path = job.realm, federation_path(job.target)
         found = await ldap.mappers(realm, provider_id, ldap.GROUP_MAPPER)
-        found.sort(key=lambda mapper: mapper["name"] != _MAPPER_NAME)
+        found.sort(key=lambda mapper: mapper["name"] != ldap.OUR_GROUP_MAPPER)
         config = mapper_config(job.target, job.spec, entry.fields if found else DEFAULTED_FIELDS)
         if config:
-            async with self._grouping:
-                await ensure_group(realm, job.target, await ensure_group(realm, FEDERATIONS_GROUP))
+            await ensure_group(realm, job.target, await ensure_group(realm, FEDERATIONS_GROUP))
             if not found:
-                await ldap.create_component(realm, _MAPPER_NAME, ldap.GROUP_MAPPER, config, provider_id)
-            elif (ours := found.pop(0))["name"] != _MAPPER_NAME or ldap.differs(ours, config):
-                await ldap.update_component(realm, {**ours, "name": _MAPPER_NAME}, config)
-        elif found and found[0]["name"] == _MAPPER_NAME:
+                await ldap.create_component(
+                    realm, ldap.OUR_GROUP_MAPPER, ldap.GROUP_MAPPER, config, provider_id
+                )
+            elif (ours := found.pop(0))["name"] != ldap.OUR_GROUP_MAPPER or ldap.differs(ours, config):
+                await ldap.update_component(realm, {**ours, "name": ldap.OUR_GROUP_MAPPER}, config)
+        elif found and found[0]["name"] == ldap.OUR_GROUP_MAPPER:
             await realm.delete("components", found.pop(0)["id"])
         if unsafe := [mapper["name"] for mapper in found if ldap.differs(mapper, {"groups.path": path})]:
             why = f"its mapper {unsafe[0]} puts groups outside {path}, where they can pass for local ones"

@@ -6,7 +6,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.api.users import UserSpec
 from rolekeeper.controllers.identity.job import Job, wait
 from rolekeeper.controllers.identity.ledger import Entry
-from rolekeeper.keycloak.groups import find_group
+from rolekeeper.keycloak.groups import find_group, leave_group
 from rolekeeper.keycloak.realm import Realm
 
 
@@ -21,7 +21,7 @@ async def converge(job: Job[UserSpec], user: Json, entry: Entry) -> None:
     ours = {*job.ledger.entries("UserGroup"), *_paths(entry.groups)}
     surplus = (held.keys() & ours if user.get("federationLink") else held.keys()) - _paths(names)
     for path in surplus:
-        await realm.delete("users", user["id"], "groups", held[path])
+        await leave_group(realm, user, held[path])
     entry.groups = sorted(set(names))
 
     missing = []
@@ -42,13 +42,13 @@ async def withdraw(realm: Realm, user: Json, entry: Entry, *, keep: Collection[s
     if given := _paths(entry.groups) - _paths(keep):
         held = await _held(realm, user)
         for path in given & held.keys():
-            await realm.delete("users", user["id"], "groups", held[path])
+            await leave_group(realm, user, held[path])
         entry.groups = [name for name in entry.groups if name in keep]
 
 
-async def _held(realm: Realm, user: Json) -> dict[str, str]:
-    """Ids by path."""
-    return {group["path"]: group["id"] for group in await realm.all("users", user["id"], "groups")}
+async def _held(realm: Realm, user: Json) -> dict[str, Json]:
+    """By path."""
+    return {group["path"]: group for group in await realm.all("users", user["id"], "groups")}
 
 
 def _paths(names: Collection[str]) -> set[str]:

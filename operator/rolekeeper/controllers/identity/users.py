@@ -12,6 +12,7 @@ from rolekeeper.controllers.identity.job import Job, stall, wait
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.password_policies import PasswordPolicies
 from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.keycloak import accounts
 from rolekeeper.keycloak.realm import Realm, Unavailable
 from rolekeeper.keycloak.users import (
     UsersPage,
@@ -55,9 +56,10 @@ class Users(Converger[UserSpec]):
         if local and entry.deletion_policy == "Delete":
             await realm.delete("users", user["id"])
             return
-        if local and user["enabled"]:
-            await update_user(realm, user, {"enabled": False})
-            ledger.note_disabled(user["id"])
+        if local:
+            await accounts.disable(realm, user)
+            if user["enabled"]:
+                ledger.note_disabled(user["id"])
         await memberships.withdraw(realm, user, entry, keep=())
 
     async def _page(self, realm: Realm, user: Json) -> UsersPage:
@@ -68,7 +70,7 @@ class Users(Converger[UserSpec]):
         return await UsersPage.of(realm) if link and link not in page.providers else page
 
     async def _find(self, job: Job[UserSpec]) -> Json | None:
-        """By id where we can, since a search by name fails while any directory is down."""
+        """By id where we can, since a search by name asks every directory."""
         user = await job.realm.find("users", job.entry.id) if job.entry and job.entry.id else None
         return user or await find_user(job.realm, job.target)
 
@@ -94,16 +96,13 @@ class Users(Converger[UserSpec]):
     def _wait_before_creating(self, job: Job[UserSpec]) -> None:
         if job.spec.federation:
             raise wait("UserMissing", f"the Federation {job.spec.federation} has no user {job.target}")
-        policies, federations = self._policies.outcomes(), self._federations.outcomes()
-        if policies is None or None in policies.values():
+        if not self._policies.caught_up:
             raise wait("PolicyPending", "waiting for the PasswordPolicy to be applied")
-        # A local user would hide the directory's user of that name for good.
-        connected = federations is not None and all(
-            outcome and outcome.reason == "Connected" for outcome in federations.values()
-        )
-        if not (connected or job.target == ADMIN_USER or job.spec.local_fields()):
-            why = "it may be a directory's user, and not every Federation is connected"
-            raise wait("FederationPending", f"{why}: to make a local user now, set enabled: true")
+        # A directory that is down looks empty, and a local user would hide its user of that name for good.
+        directories = self._federations.mirror.items or not self._federations.mirror.whole
+        if directories and not (job.target == ADMIN_USER or job.spec.local_fields()):
+            why = f"no directory shows a user {job.target}"
+            raise wait("UserMissing", f"{why}: to make a local user, set enabled: true")
 
     async def _converge_federated(self, job: Job[UserSpec], user: Json) -> None:
         directory = (await self._page(job.realm, user)).federation_of(user)
@@ -150,9 +149,13 @@ class Users(Converger[UserSpec]):
 
     async def _enable(self, job: Job[UserSpec], user: Json, entry: Entry) -> None:
         wanted = job.spec.enabled
-        if wanted is not None and wanted != user["enabled"] and not (wanted and entry.enabled):
-            await update_user(job.realm, user, {"enabled": wanted})
-            user["enabled"] = wanted
+        if wanted is False:
+            await accounts.disable(job.realm, user)
+            user["enabled"] = False
+            user.get("attributes", {}).pop("disabledReason", None)
+        elif wanted and not entry.enabled and not user["enabled"]:
+            await update_user(job.realm, user, {"enabled": True})
+            user["enabled"] = True
         entry.enabled = wanted
 
     async def _update_profile(self, job: Job[UserSpec], user: Json, _: Entry) -> None:

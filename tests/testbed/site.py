@@ -1,0 +1,106 @@
+"""A cluster, a realm and the operator between them, for the identity tests."""
+
+from base64 import b64decode
+from urllib.parse import quote
+
+from rolekeeper.kube.resources import FEDERATIONS, PASSWORD_POLICIES, SECRETS, USER_GROUPS, USERS
+from testbed.cache import condition
+from testbed.objects import identity, secret
+from testbed.wait import eventually
+
+PASSWORD = "first-Pa55word-of-a-user"
+KINDS = {resource.kind: resource for resource in (USERS, USER_GROUPS, FEDERATIONS, PASSWORD_POLICIES)}
+
+
+def password_secret(value=PASSWORD, name="password"):
+    return secret(name, "user-password", password=value)
+
+
+def user(name, revision=0, temporary=False, source="password", **spec):
+    """A local user who can log in."""
+    password = {"secretRef": {"name": source}, "temporary": temporary, "revision": revision}
+    profile = {"firstName": "First", "lastName": "Last", "email": f"{name}@example.com"}
+    return identity("User", name, **{**profile, "password": password, **spec})
+
+
+class Site:
+    def __init__(self, cluster, keycloak):
+        self.cluster, self.keycloak = cluster, keycloak
+        self.operator = None
+        keycloak.connect(cluster)
+
+    def start(self, **values):
+        self.operator = self.cluster.start_operator(
+            self.keycloak.values(**{"resync": "1s", **values}), env={"ROLEKEEPER_LOG_LEVEL": "debug"}
+        )
+
+    def state(self, kind, name, reason):
+        """Wait for that reason, and return the message."""
+        return condition(self.cluster, KINDS[kind], name, reason=reason, timeout=60)["message"]
+
+    def status(self, kind, name):
+        return self.cluster.get(KINDS[kind], name)["status"]
+
+    def delete(self, kind, name):
+        status, answer = self.cluster.request("DELETE", KINDS[kind].path(self.cluster.namespace, name))
+        assert status == 200, answer
+
+    def admin(self, method, path, body=None):
+        status, answer = self.keycloak.admin(method, path, body)
+        assert status < 300, (path, answer)
+        return answer
+
+    def user(self, username):
+        return next(iter(self.admin("GET", f"users?exact=true&username={quote(username)}")), None)
+
+    def edit_user(self, username, /, **changes):
+        found = self.user(username)
+        self.admin("PUT", f"users/{found['id']}", found | changes)
+
+    def group(self, path):
+        status, answer = self.keycloak.admin("GET", f"group-by-path{quote(path)}")
+        return answer if status == 200 else None
+
+    def membership(self, method, username, path):
+        self.admin(method, f"users/{self.user(username)['id']}/groups/{self.group(path)['id']}", {})
+
+    def groups_of(self, username):
+        return sorted(
+            g["path"] for g in self.admin("GET", f"users/{self.user(username)['id']}/groups?max=999")
+        )
+
+    def can_log_in(self, username, password=PASSWORD):
+        return self.keycloak.login(username, password)[0] == 200
+
+    def token_groups(self, username, password=PASSWORD):
+        status, answer = self.keycloak.login(username, password)
+        assert status == 200, answer
+        return sorted(self.keycloak.claims(answer).get("groups", []))
+
+    def admin_password(self):
+        return b64decode(self.cluster.get(SECRETS, "rolekeeper-admin-password")["data"]["password"]).decode()
+
+    def two_resyncs(self):
+        """Wait until the operator has read the client three more times, and so all else too."""
+
+        def looks():
+            return sum(
+                method == "GET" and path.endswith("/clients") for method, path in self.keycloak.requests()
+            )
+
+        before = looks()
+        eventually(lambda: looks() >= before + 3)
+
+    def writes(self):
+        """The operator's requests that can change the realm."""
+        harmless = ("/token", "/testLDAPConnection")
+        return [
+            (m, path) for m, path in self.keycloak.requests() if m != "GET" and not path.endswith(harmless)
+        ]
+
+    def assert_untold(self, *secrets):
+        """No log, status, Event, annotation or ConfigMap holds any of them, or a token."""
+        told = self.cluster.kubectl("get", "rolekeeper,events,configmaps,leases", "-o", "json").stdout
+        told += "".join(operator.log() for operator in self.cluster.operators)
+        assert [text for text in (*secrets, "eyJhbGci", "Traceback") if text in told] == []
+        assert self.cluster.forbidden() == []

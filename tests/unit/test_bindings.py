@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+
+from rolekeeper import Policy, PolicyError
+from rolekeeper.controllers.identity import ledger
+from testbed.objects import identity
+from testbed.roles import policy_of, role, url, verdict
+
+VIEWER = role("viewer", url("/**"))
+
+
+def from_files(tmp_path, *objects):
+    (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(objects))
+    return Policy.from_files([tmp_path])
+
+
+def test_groups_from_files_hold_their_roles(tmp_path):
+    theirs = identity("UserGroup", "x", federation="corp", name="Net Ops", roles=["viewer", "gone"])
+    policy = from_files(tmp_path, VIEWER, identity("UserGroup", "noc", roles=["viewer"]), theirs)
+    answers = {
+        "/noc": "read",
+        "noc": "read",
+        "/noc/sub": "none",
+        "/Net Ops": "none",
+        "/federations/corp/Net Ops": "read",
+        "/federations/corp/system-administrator": "none",
+        "/system-administrator": "readWrite",
+    }
+    assert {group: verdict(policy.subject(groups=[group]).url("/a")) for group in answers} == answers
+
+
+@pytest.mark.parametrize(
+    ("groups", "why"),
+    [
+        (
+            [identity("UserGroup", "noc", role=["guard"])],
+            r"all.yaml:\d+: UserGroup noc: spec.role: is not a known",
+        ),
+        (
+            [identity("UserGroup", "a", name="noc"), identity("UserGroup", "noc")],
+            "group /noc is bound at .* too",
+        ),
+    ],
+)
+def test_a_binding_that_could_lose_a_denial_is_an_error(tmp_path, groups, why):
+    with pytest.raises(PolicyError, match=why):
+        from_files(tmp_path, *groups)
+
+
+def test_an_invalid_group_in_a_cluster_denies_everything():
+    policy = policy_of(VIEWER, identity("UserGroup", "x", name="noc", roles="guard"))
+    assert verdict(policy.subject(["viewer"], ["/noc"]).url("/a")) == "denied"
+
+
+def test_ledger_format_1_as_first_released_still_opens():
+    text = (Path(__file__).parent / "stored" / "ledger-format-1.json").read_text()
+    content = ledger.parse(text)
+    ann = content.entries["User"]["ann"]
+    assert (ann.deletion_policy, ann.password_revision, ann.groups) == ("Delete", 2, ["noc"])
+    assert content.model_dump(by_alias=True, exclude_defaults=True) == json.loads(text)
+    with pytest.raises(ledger.LedgerError, match="later release"):
+        ledger.parse('{"format": 2}')
