@@ -21,11 +21,13 @@ from rolekeeper.cli.options import (
     setting,
 )
 from rolekeeper.controllers.settings import Settings
+from rolekeeper.trust.window import BadWindow, Window, parse_window
 
 if TYPE_CHECKING:
     from rolekeeper.kube.client import Kube
 
 _DEFAULT = Settings()
+_LONGEST_OVERLAP_DAYS = 3650
 
 
 def _workload(text: str) -> str:
@@ -38,6 +40,13 @@ def _absolute(text: str) -> str:
     if not text.startswith("/"):
         raise typer.BadParameter(f"{text!r} must start with /")
     return text
+
+
+def _window(text: str) -> Window | None:
+    try:
+        return parse_window(text) if text else None
+    except BadWindow as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def run(
@@ -62,6 +71,18 @@ def run(
     ca_removal_grace: Annotated[
         float, duration("--ca-removal-grace", "How long trust outlasts the deletion of ldap-ca-secret.")
     ] = _DEFAULT.ca_removal_grace,
+    ca_overlap: Annotated[
+        float, duration("--ca-overlap", "How long a CA stays trusted after it has left ldap-ca-secret.")
+    ] = _DEFAULT.ca_overlap,
+    restart_window: Annotated[
+        Window | None,
+        setting(
+            "--restart-window",
+            "When Keycloak may be restarted, such as 'Sat,Sun 22:00-02:00 Europe/Helsinki'.",
+            parser=_window,
+            metavar="WINDOW",
+        ),
+    ] = _DEFAULT.restart_window,
     rollout_timeout: Annotated[
         float, duration("--rollout-timeout", "When an unfinished rollout counts as stalled.")
     ] = _DEFAULT.rollout_timeout,
@@ -87,6 +108,8 @@ def run(
     address = host_and_port(listen) if listen else None
     if keycloak_resync < 1:
         raise typer.BadParameter("must be at least 1s", param_hint="--keycloak-resync")
+    if ca_overlap > _LONGEST_OVERLAP_DAYS * 86400:
+        raise typer.BadParameter(f"must be at most {_LONGEST_OVERLAP_DAYS}d", param_hint="--ca-overlap")
     given = {name: invocation.params[name] for name in vars(_DEFAULT)}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rolekeeper.api import names
+from rolekeeper.trust.window import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,8 @@ class Settings:
     manage_workload: bool = True
     truststore_mount_path: str = "/opt/keycloak/conf/truststores/rolekeeper"
     ca_removal_grace: float = 120
+    ca_overlap: float = 0
+    restart_window: Window | None = None
     rollout_timeout: float = 600
 
     keycloak_url: str | None = None
