@@ -12,6 +12,7 @@ from rolekeeper.trust.bundle import EMPTY, Bundle, Certificate
 from rolekeeper.trust.plan import plan
 from rolekeeper.trust.reader import MAX_CERTIFICATES, MAX_DER_BYTES, read_certificates
 from rolekeeper.trust.record import ANNOTATION, load_record
+from rolekeeper.trust.rotation import Keycloak, Pace
 from rolekeeper.trust.source import data_of, read_source
 from rolekeeper.trust.store import PEM, PKCS12, files_for, secret_for
 from testbed.certificates import make_ca
@@ -35,7 +36,8 @@ class World:
             None if ca is None else read_source({"ca": ca}, self.now),
             self.secret,
             remembered=self.remembered,
-            workload_digest=self.workload_digest,
+            keycloak=Keycloak(self.workload_digest),
+            pace=Pace(),
             now=self.now,
             grace=GRACE,
         )

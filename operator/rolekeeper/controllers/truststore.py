@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from math import inf
 
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
 from rolekeeper.controllers.base import Context, Controller
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.controllers.truststore_metrics import TruststoreMetrics
 from rolekeeper.controllers.truststore_rollout import progress
-from rolekeeper.controllers.truststore_workload import CannotMount, digest_of, parse_workload, patch_for
+from rolekeeper.controllers.truststore_waits import overlap_wait, window_wait
+from rolekeeper.controllers.truststore_workload import (
+    CannotMount,
+    digest_of,
+    is_mounted,
+    parse_workload,
+    patch_for,
+)
 from rolekeeper.kube import events
 from rolekeeper.kube.client import STRATEGIC_MERGE, KubeError
 from rolekeeper.kube.mirror import version_only
@@ -17,11 +25,17 @@ from rolekeeper.trust.bundle import EMPTY
 from rolekeeper.trust.notice import Notice
 from rolekeeper.trust.plan import REPAIRED, Plan, plan
 from rolekeeper.trust.record import Rollout
-from rolekeeper.trust.source import Source, data_of, read_source
+from rolekeeper.trust.rotation import Keycloak, Pace, Rotation
+from rolekeeper.trust.source import DROP, Source, data_of, read_source
 from rolekeeper.trust.store import Store, secret_for
 
 _STALLED = "RolloutStalled"
 _RETRY_REFUSED = timedelta(seconds=10)
+_PACE_IGNORED = Notice(
+    "SettingIgnored",
+    "the CA overlap and the restart window do nothing while restarting is left to others: "
+    f"for an overlap, put both CAs in {CA_SECRET}",
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,7 @@ class _Step:
     waiting: Notice | None = None
     problem: Notice | None = None
     deadline: datetime | None = None
+    window: datetime | None = None  # when a restart that waits may begin
 
 
 class Truststore(Controller):
@@ -48,6 +63,9 @@ class Truststore(Controller):
         self._remembered: Store | None = None
         self._told: set[Notice] = set()
         self._troubled = False
+        pace = Pace(timedelta(seconds=self.settings.ca_overlap), self.settings.restart_window)
+        self._pace = pace if self.settings.manage_workload else Pace()
+        self._ignored = None if self._pace == pace else _PACE_IGNORED
         watched = [(SECRETS, CA_SECRET), (SECRETS, TRUSTSTORE_SECRET)]
         if self.settings.manage_workload:
             watched.append((self._kind, self._workload_name))
@@ -63,16 +81,19 @@ class Truststore(Controller):
         ca_secret = await self.kube.get(SECRETS, self._namespace, CA_SECRET)
 
         now = datetime.now(UTC)
-        source = read_source(data_of(ca_secret), now) if ca_secret else None
+        source = _source(ca_secret, now) if ca_secret else None
         planned = plan(
             source,
             found,
             remembered=self._remembered,
-            workload_digest=digest_of(workload) if workload else None,
+            keycloak=_keycloak(workload),
+            pace=self._pace,
             now=now,
             grace=timedelta(seconds=self.settings.ca_removal_grace),
         )
-        step = self._step(planned.store, workload, now)
+        step = self._step(planned, workload, now)
+        if (rotation := planned.rotation) and rotation.held and rotation.closed_until:
+            step = _until_window(step, rotation, rotation.closed_until)
 
         # The Secret first, so that no new Pod can start with the old trust.
         if planned.store:
@@ -84,12 +105,14 @@ class Truststore(Controller):
         about_input = self._about(SECRETS, CA_SECRET, ca_secret) if ca_secret else about_store
         await self._tell(source, planned, step, about_input, about_workload)
         self._metrics.input_invalid.set(bool(source and source.error))
+        self._metrics.waiting(rotation.ends if rotation else {}, step.window)
         self._metrics.rolling.set(step.rollout is not None)
         self._metrics.stalled.set(bool(step.problem and step.problem.reason == _STALLED))
         return replace(self._summary(source, planned, step), again_in=_next_look(planned, step, now))
 
-    def _step(self, store: Store | None, workload: Json | None, now: datetime) -> _Step:
-        if not (store and store.bundle and self.settings.manage_workload):
+    def _step(self, planned: Plan, workload: Json | None, now: datetime) -> _Step:
+        store, rotation = planned.store, planned.rotation
+        if not (store and store.bundle and rotation and self.settings.manage_workload):
             return _Step()
         if workload is None:
             missing = Notice("WorkloadMissing", f"waiting for {self._workload} to exist")
@@ -99,6 +122,10 @@ class Truststore(Controller):
         except CannotMount as error:
             message = f"cannot mount the truststore in {self._workload}: {error}"
             return _Step(problem=Notice("CannotMount", message))
+        if not store.verified and digest_of(workload) not in (None, store.bundle.digest):
+            return _Step()  # it may be forged, and the patch would vouch for it: wait for readable input
+        if patch and rotation.closed_until:
+            return _until_window(_Step(), rotation, rotation.closed_until)
         if patch:
             starting = Notice("RollingOut", f"restarting {self._workload}")
             return _Step(Rollout(), patch, waiting=starting, deadline=now)
@@ -152,12 +179,16 @@ class Truststore(Controller):
     ) -> None:
         """An Event when a trouble appears and when all are over, but none while one lasts."""
         troubles = [planned.problem, _absence(planned)]
-        standing = {n: about_input for n in (*(source.warnings if source else ()), *troubles) if n}
+        standing = {n: about_input for n in (*_warnings(source, planned), self._ignored, *troubles) if n}
+        waits = {n: about_input for n in (overlap_wait(planned.rotation), _window_wait(planned, step)) if n}
+        standing |= waits
         if step.problem:
             standing[step.problem] = about_workload
         for notice, about in standing.items():
             if notice not in self._told:
-                await events.record(self.kube, about, notice.reason, notice.message, warning=True)
+                await events.record(
+                    self.kube, about, notice.reason, notice.message, warning=notice not in waits
+                )
         self._told = set(standing)
         # The end of a workload's trouble is told by its rollout, and that of an absence by the withdrawal.
         if self._troubled and source and not any(troubles):
@@ -171,18 +202,43 @@ class Truststore(Controller):
             return Outcome(State.RECONCILING, absence.reason, absence.message)
         bundle = (planned.store.bundle if planned.store else None) or EMPTY
         message = f"the truststore holds {bundle}" if source else f"there is no Secret {CA_SECRET}"
+        for wait in (overlap_wait(planned.rotation), _window_wait(planned, step)):
+            if wait and wait != step.waiting:
+                message += f"; {wait.message}"
         if step.waiting:
             return Outcome(State.RECONCILING, step.waiting.reason, f"{step.waiting.message}; {message}")
         if source is None:
             return Outcome(State.READY, "NoCA", f"{message}, so no CA is added")
         if not self.settings.manage_workload:
             message += "; mounting and restarting are left to others"
-        if source.warnings:
-            message += f"; see the Events: {', '.join(sorted({w.reason for w in source.warnings}))}"
+        if warnings := _warnings(source, planned):
+            message += f"; see the Events: {', '.join(sorted({w.reason for w in warnings}))}"
         return Outcome(State.READY, "Trusted", message)
 
     def _about(self, resource: Resource, name: str, obj: Json | None) -> Json:
         return events.reference(resource, self._namespace, name, obj["metadata"]["uid"] if obj else None)
+
+
+def _source(secret: Json, now: datetime) -> Source:
+    return read_source(data_of(secret), now, (secret["metadata"].get("annotations") or {}).get(DROP))
+
+
+def _keycloak(workload: Json | None) -> Keycloak:
+    if workload is None:
+        return Keycloak()
+    return Keycloak(digest_of(workload), is_mounted(workload), progress(workload, 0, inf).done)
+
+
+def _until_window(step: _Step, rotation: Rotation, opens: datetime) -> _Step:
+    return replace(step, waiting=step.waiting or window_wait(rotation, opens), window=opens)
+
+
+def _window_wait(planned: Plan, step: _Step) -> Notice | None:
+    return window_wait(planned.rotation, step.window) if planned.rotation and step.window else None
+
+
+def _warnings(source: Source | None, planned: Plan) -> tuple[Notice, ...]:
+    return (source.warnings if source else ()) + (planned.rotation.warnings if planned.rotation else ())
 
 
 def _absence(planned: Plan) -> Notice | None:
@@ -196,5 +252,6 @@ def _next_look(planned: Plan, step: _Step, now: datetime) -> float | None:
     """Seconds until time alone changes something."""
     bundle = (planned.store.bundle if planned.store else None) or EMPTY
     expiries = [c.expires for c in bundle.certificates if c.expires > now]
-    moments = [moment for moment in (planned.withdraw_at, step.deadline, *expiries) if moment]
+    ends = [end for end in (planned.rotation.ends.values() if planned.rotation else ()) if end and end > now]
+    moments = [m for m in (planned.withdraw_at, step.deadline, step.window, *ends, *expiries) if m]
     return (min(moments) - now).total_seconds() if moments else None

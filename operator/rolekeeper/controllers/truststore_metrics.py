@@ -1,8 +1,11 @@
 """The truststore's metrics."""
 
+from collections.abc import Mapping
+from datetime import datetime
+
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from rolekeeper.trust.bundle import Bundle
+from rolekeeper.trust.bundle import Bundle, Certificate
 
 
 class TruststoreMetrics:
@@ -15,6 +18,13 @@ class TruststoreMetrics:
 
         self._certificates = gauge("certificates", "Certificates in the truststore")
         self._expiry = gauge("ca_expiry_timestamp_seconds", "When a CA expires", "subject", "fingerprint")
+        self._retiring = gauge("retiring_certificates", "Certificates that are trusted only for the overlap")
+        self._retirement = gauge(
+            "ca_retirement_timestamp_seconds", "When a CA's overlap ends", "subject", "fingerprint"
+        )
+        self._waiting = gauge(
+            "restart_waiting_until_timestamp_seconds", "When a waiting restart may begin, or 0"
+        )
         self.input_invalid = gauge("input_invalid", "1 while the CA Secret cannot be read")
         self.rolling = gauge("rollout_in_progress", "1 from a rollout's start to its end")
         self.stalled = gauge("rollout_stalled", "1 while a rollout needs a person")
@@ -25,6 +35,14 @@ class TruststoreMetrics:
     def trusting(self, bundle: Bundle) -> None:
         self._certificates.set(len(bundle.certificates))
         self._expiry.clear()
-        for certificate in bundle.certificates:
+        for certificate in bundle.current.certificates:
             series = self._expiry.labels(certificate.subject, certificate.fingerprint)
             series.set(certificate.expires.timestamp())
+
+    def waiting(self, ends: Mapping[Certificate, datetime | None], window: datetime | None) -> None:
+        self._waiting.set(window.timestamp() if window else 0)
+        self._retiring.set(len(ends))
+        self._retirement.clear()
+        for certificate, end in ends.items():
+            if end:
+                self._retirement.labels(certificate.subject, certificate.fingerprint).set(end.timestamp())

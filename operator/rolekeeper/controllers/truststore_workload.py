@@ -31,6 +31,16 @@ def digest_of(workload: Json) -> str | None:
     return annotations.get(TRUSTSTORE_DIGEST)
 
 
+def is_mounted(workload: Json) -> bool:
+    pod = workload["spec"]["template"]["spec"]
+    ours = {
+        v["name"]
+        for v in pod.get("volumes", [])
+        if v.get("secret", {}).get("secretName") == TRUSTSTORE_SECRET
+    }
+    return any(m["name"] in ours for c in pod["containers"] for m in c.get("volumeMounts", []))
+
+
 def patch_for(workload: Json, digest: str, settings: Settings) -> Json | None:
     """One strategic merge patch, and so one rollout, or None if nothing is to change."""
     if digest == EMPTY.digest:  # nothing to mount: restart only Pods that trust something

@@ -1,8 +1,9 @@
 """A set of trusted certificates, and the digest that names it."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from cryptography import x509
@@ -37,10 +38,18 @@ class Certificate:
 @dataclass(frozen=True)
 class Bundle:
     certificates: tuple[Certificate, ...] = ()
+    retiring: frozenset[Certificate] = field(default=frozenset(), compare=False)  # some of those
 
     @classmethod
     def of(cls, certificates: Iterable[Certificate]) -> "Bundle":
         return cls(tuple(sorted(set(certificates))))
+
+    def with_retiring(self, retiring: Iterable[Certificate]) -> "Bundle":
+        return replace(self, retiring=frozenset(retiring))
+
+    @property
+    def current(self) -> "Bundle":
+        return Bundle(tuple(c for c in self.certificates if c not in self.retiring))
 
     @property
     def digest(self) -> str:
@@ -48,13 +57,24 @@ class Bundle:
         return "sha256:" + hashlib.sha256(b"".join(c.der for c in self.certificates)).hexdigest()
 
     @property
-    def oldest_first(self) -> list[Certificate]:
-        """The order of the files: of two CAs with one subject and serial number, Keycloak keeps the last."""
-        return sorted(self.certificates, key=lambda c: (c.parsed.not_valid_before_utc, c.expires))
+    def in_file_order(self) -> list[Certificate]:
+        """Retiring first, then by age: of CAs with one subject and serial number, Keycloak keeps the last."""
+        return sorted(
+            self.certificates,
+            key=lambda c: (c not in self.retiring, c.parsed.not_valid_before_utc, c.expires),
+        )
+
+    @property
+    def hidden(self) -> set[Certificate]:
+        """Those that Keycloak ignores for a later twin."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # as in the reader
+            kept = {(c.parsed.subject, c.parsed.serial_number): c for c in self.in_file_order}
+        return set(self.certificates) - set(kept.values())
 
     @property
     def pem(self) -> bytes:
-        return b"".join(c.parsed.public_bytes(Encoding.PEM) for c in self.oldest_first)
+        return b"".join(c.parsed.public_bytes(Encoding.PEM) for c in self.in_file_order)
 
     def __str__(self) -> str:
         if not self.certificates:
@@ -66,6 +86,12 @@ class Bundle:
 
 
 EMPTY = Bundle()
+
+
+def changes(before: Bundle, after: Bundle) -> str:
+    old, new = set(before.certificates), set(after.certificates)
+    verbs = (("added", new - old), ("removed", old - new))
+    return ", ".join(f"{verb} {some_of(which)}" for verb, which in verbs if which)
 
 
 def some_of(things: Iterable[object]) -> str:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
-from rolekeeper.trust.bundle import EMPTY, Bundle, some_of
+from rolekeeper.trust.bundle import EMPTY, Bundle, changes
 from rolekeeper.trust.notice import Notice
 from rolekeeper.trust.record import ANNOTATION, Record, UnknownFormat, load_record
+from rolekeeper.trust.rotation import Keycloak, Pace, Rotation, rotate
 from rolekeeper.trust.source import Source, data_of
 from rolekeeper.trust.store import (
     HAND_OVER,
@@ -27,6 +28,7 @@ class Plan:
     change: Notice | None = None  # what writing it does
     problem: Notice | None = None  # needs a person
     withdraw_at: datetime | None = None
+    rotation: Rotation | None = None
 
 
 def plan(
@@ -34,17 +36,18 @@ def plan(
     found: Json | None,
     *,
     remembered: Store | None,
-    workload_digest: str | None,
+    keycloak: Keycloak,
+    pace: Pace,
     now: datetime,
     grace: timedelta,
 ) -> Plan:
     """`found` is the truststore Secret as it is, and `remembered` as this process last left it."""
-    in_use = bool(remembered or workload_digest)
+    in_use = bool(remembered or keycloak.digest)
     if found and (owner := other_owner(found, in_use=in_use)):
         conflict = Notice("TruststoreConflict", f"{TRUSTSTORE_SECRET} {owner}: {HAND_OVER}")
         return Plan(problem=conflict if source or in_use else None)
     try:
-        stored = _stored(found, workload_digest)
+        stored = _stored(found, keycloak.digest)
     except UnknownFormat as error:
         return Plan(problem=Notice("UnknownFormat", str(error)))
 
@@ -54,11 +57,14 @@ def plan(
     if bundle is None and last is None:
         return Plan(problem=problem)
 
-    store = _build(bundle, last, stored, missing_since)
+    rotation = rotate(bundle, source, last, keycloak, pace, now) if bundle else None
+    store = _build(rotation, last, stored, missing_since)
     files = data_of(found) if found else None
     if found and found.get("immutable") and bundle and store.files != files:
         return Plan(problem=Notice("TruststoreConflict", f"{TRUSTSTORE_SECRET} is immutable: delete it"))
-    return Plan(store, _change(last, store, files), problem, missing_since and missing_since + grace)
+    return Plan(
+        store, _change(last, store, files), problem, missing_since and missing_since + grace, rotation
+    )
 
 
 def _stored(found: Json | None, workload_digest: str | None) -> Store | None:
@@ -70,7 +76,7 @@ def _stored(found: Json | None, workload_digest: str | None) -> Store | None:
         record = Record(digest=workload_digest)
     if record is None and found and (annotations.get(ANNOTATION) or files):
         record = Record(digest="unknown")  # ours, but nothing vouches for its content
-    return Store(record, recover(files, record.digest), files) if record else None
+    return Store(record, recover(files, record), files) if record else None
 
 
 def _with_clock(stored: Store | None, remembered: Store | None) -> Store | None:
@@ -83,8 +89,8 @@ def _with_clock(stored: Store | None, remembered: Store | None) -> Store | None:
 def _choose(
     source: Source | None, last: Store | None, now: datetime, grace: timedelta
 ) -> tuple[Bundle | None, datetime | None]:
-    """The set to trust, and since when it has outlived its source."""
-    kept = last.bundle if last else None
+    """The current CAs, and since when they have outlived their source."""
+    kept = last.bundle.current if last and last.bundle else None
     if source:
         return source.bundle or kept, None
     if last is None or kept == EMPTY:
@@ -104,11 +110,13 @@ def _problem(source: Source | None, last: Store | None) -> Notice | None:
 
 
 def _build(
-    bundle: Bundle | None, last: Store | None, stored: Store | None, missing_since: datetime | None
+    rotation: Rotation | None, last: Store | None, stored: Store | None, missing_since: datetime | None
 ) -> Store:
-    record = (last.record if last else Record(digest="")).model_copy(update={"missing_since": missing_since})
-    if bundle is None:
+    record = rotation.record if rotation else last.record if last else Record(digest="")
+    record = record.model_copy(update={"missing_since": missing_since})
+    if rotation is None:
         return Store(record, None, {})
+    bundle = rotation.bundle
     # The hash catches a file with the right certificates that Java would not read as trusted.
     intact = (
         known.files.get(PKCS12)
@@ -117,7 +125,7 @@ def _build(
     )
     files = files_for(bundle, next(intact, None))
     record = record.model_copy(update={"digest": bundle.digest, "pkcs12_sha256": pkcs12_hash(files)})
-    return Store(record, bundle, files)
+    return Store(record, bundle, files, rotation.verified)
 
 
 def _change(last: Store | None, store: Store, files: dict[str, bytes] | None) -> Notice | None:
@@ -126,10 +134,8 @@ def _change(last: Store | None, store: Store, files: dict[str, bytes] | None) ->
     if last and last.record.digest == store.record.digest:
         what = "deleted" if files is None else "edited"
         repaired = Notice(REPAIRED, f"{TRUSTSTORE_SECRET} was {what}, and has been restored")
-        return None if files == store.files else repaired
+        reordered = last.bundle and last.bundle.in_file_order != store.bundle.in_file_order
+        return None if files == store.files or (reordered and files == last.files) else repaired
     if store.bundle == EMPTY:
         return Notice("TrustWithdrawn", f"{CA_SECRET} is gone, so its CAs are no longer trusted")
-    before = set(((last and last.bundle) or EMPTY).certificates)
-    after = set(store.bundle.certificates)
-    changes = (("added", after - before), ("removed", before - after))
-    return Notice("TrustChanged", ", ".join(f"{verb} {some_of(which)}" for verb, which in changes if which))
+    return Notice("TrustChanged", changes((last and last.bundle) or EMPTY, store.bundle))

@@ -31,12 +31,28 @@ class Rollout(_Stored):
     since: AwareDatetime | None = None  # when the workload was first seen patched
 
 
+class Retiring(_Stored):
+    fingerprint: str
+    since: AwareDatetime | None = None  # when every Pod was first seen to trust its successor too
+
+
+class Difference(_Stored):
+    """From the set that the workload's digest names to the one in the files."""
+
+    added: tuple[str, ...] = ()  # fingerprints
+    removed: str = ""  # DER in base64, since the files no longer have them
+
+
 class Record(_Stored):
     format: Literal[1] = 1
     digest: str  # of the trusted set: content that does not match was not written by us
     pkcs12_sha256: str | None = None
     missing_since: AwareDatetime | None = None
     rollout: Rollout | None = None
+    retiring: tuple[Retiring, ...] | None = None
+    unpatched: Difference | None = None
+    urgent: bool | None = None  # the patch that is due ignores the window
+    drop_used: bool | None = None  # the annotation has overridden the window, and is still there
 
     def dump(self) -> str:
         return self.model_dump_json(by_alias=True, exclude_none=True)

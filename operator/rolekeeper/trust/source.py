@@ -2,8 +2,7 @@
 
 import base64
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -15,6 +14,7 @@ from rolekeeper.trust.notice import Notice
 from rolekeeper.trust.reader import PRIVATE_KEY, Unreadable, read_certificates
 from rolekeeper.trust.store import unstorable
 
+DROP = "rolekeeper.io/drop-previous-ca"
 _KEYS = ("ca", "ca.crt")
 
 
@@ -25,13 +25,15 @@ class Source:
     bundle: Bundle | None
     error: str | None
     warnings: tuple[Notice, ...]
+    drop: bool = False
 
 
 def data_of(secret: Json) -> dict[str, bytes]:
     return {key: base64.b64decode(value or "") for key, value in (secret.get("data") or {}).items()}
 
 
-def read_source(data: Mapping[str, bytes], now: datetime) -> Source:
+def read_source(data: Mapping[str, bytes], now: datetime, drop: str | None = None) -> Source:
+    """`drop` is the value of that annotation."""
     keys = [key for key in _KEYS if key in data]
     bundle, error, skipped = None, None, frozenset[str]()
     if not keys:
@@ -53,27 +55,32 @@ def read_source(data: Mapping[str, bytes], now: datetime) -> Source:
         notices.append(Notice("InputIgnored", f"left out what is not a certificate: {some_of(others)}"))
     if len({data[key] for key in keys}) > 1:
         notices.append(Notice("InputIgnored", "the key ca.crt is ignored, because there is a key ca"))
-    return Source(bundle, error, tuple(notices))
+    if drop not in (None, "true", "false"):
+        notices.append(Notice("InputIgnored", f'the annotation {DROP} is ignored: write "true"'))
+    return Source(bundle, error, tuple(notices), drop == "true")
 
 
 def _doubts(bundle: Bundle, now: datetime) -> Iterator[Notice]:
     """These are trusted all the same: the author may know better."""
-    twins = defaultdict(list)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # as in the reader
-        for certificate in bundle.oldest_first:
-            twins[certificate.parsed.subject, certificate.parsed.serial_number].append(certificate)
         leaves = [c for c in bundle.certificates if not _is_ca(c)]
     if expired := [f"{c} on {c.expires:%Y-%m-%d}" for c in bundle.certificates if c.expires <= now]:
         yield Notice("CertificateExpired", f"expired: {some_of(expired)}")
     if leaves:
         yield Notice("NotACA", f"not a CA, so the trust ends when the server renews it: {some_of(leaves)}")
-    if hidden := [c for same in twins.values() for c in same[:-1]]:
-        yield Notice(
-            "DuplicateSerial",
-            "of CAs with the same subject and serial number Keycloak keeps one, "
-            f"so it will ignore {some_of(hidden)}: reissue with another serial number",
-        )
+    if twins := twins_in(bundle.hidden):
+        yield twins
+
+
+def twins_in(hidden: Collection[Certificate]) -> Notice | None:
+    if not hidden:
+        return None
+    return Notice(
+        "DuplicateSerial",
+        "of CAs with the same subject and serial number Keycloak keeps one, "
+        f"so it will ignore {some_of(hidden)}: reissue with another serial number",
+    )
 
 
 def _is_ca(certificate: Certificate) -> bool:

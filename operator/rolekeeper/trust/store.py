@@ -29,16 +29,17 @@ class Store:
     record: Record
     bundle: Bundle | None  # None: the set that the record names is lost, and the files are left as found
     files: Mapping[str, bytes]
+    verified: bool = False  # by the input or the workload, and not by its own record alone
 
 
 def files_for(bundle: Bundle, known_pkcs12: bytes | None) -> dict[str, bytes]:
     """Each build of a PKCS#12 file differs, and others restart Keycloak on any change: reuse one."""
     if bundle == EMPTY:
         return {PEM: b""}  # the library writes no empty PKCS#12 file
-    if known_pkcs12 and _read_pkcs12(known_pkcs12) == bundle:
+    if known_pkcs12 and _read_pkcs12(known_pkcs12) == bundle.in_file_order:
         return {PEM: bundle.pem, PKCS12: known_pkcs12}
     # Java keeps one entry an alias, so the subject would not do.
-    entries = [pkcs12.PKCS12Certificate(c.parsed, c.fingerprint.encode()) for c in bundle.oldest_first]
+    entries = [pkcs12.PKCS12Certificate(c.parsed, c.fingerprint.encode()) for c in bundle.in_file_order]
     return {PEM: bundle.pem, PKCS12: pkcs12.serialize_java_truststore(entries, NoEncryption())}
 
 
@@ -47,7 +48,7 @@ def unstorable(bundle: Bundle) -> Certificate | None:
     """One that PKCS#12's stricter parser rejects: its file would look damaged, and be rewritten, for ever."""
 
     def survives(part: Bundle) -> bool:
-        return _read_pkcs12(files_for(part, None)[PKCS12]) == part
+        return _read_pkcs12(files_for(part, None)[PKCS12]) == part.in_file_order
 
     if survives(bundle):
         return None
@@ -58,27 +59,29 @@ def pkcs12_hash(files: Mapping[str, bytes]) -> str | None:
     return hashlib.sha256(files[PKCS12]).hexdigest() if PKCS12 in files else None
 
 
-def recover(files: Mapping[str, bytes], digest: str) -> Bundle | None:
-    """The set with that digest, if either file still holds it."""
-    return next((bundle for bundle in _bundles_in(files) if bundle and bundle.digest == digest), None)
+def recover(files: Mapping[str, bytes], record: Record) -> Bundle | None:
+    """The set that the record names, if either file still holds it."""
+    bundle = next((bundle for bundle in _bundles_in(files) if bundle.digest == record.digest), None)
+    retiring = {entry.fingerprint for entry in record.retiring or ()}
+    return bundle and bundle.with_retiring(c for c in bundle.certificates if c.fingerprint in retiring)
 
 
-def _bundles_in(files: Mapping[str, bytes]) -> Iterator[Bundle | None]:
+def _bundles_in(files: Mapping[str, bytes]) -> Iterator[Bundle]:
     yield EMPTY
     with suppress(Unreadable):
         yield read_certificates(files.get(PEM, b"")).bundle
-    yield _read_pkcs12(files.get(PKCS12, b""))
+    yield Bundle.of(_read_pkcs12(files.get(PKCS12, b"")) or ())
 
 
-def _read_pkcs12(data: bytes) -> Bundle | None:
+def _read_pkcs12(data: bytes) -> list[Certificate] | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # as in the reader
             content = pkcs12.load_pkcs12(data, None)
-            bundle = Bundle.of(Certificate.of(entry.certificate) for entry in content.additional_certs)
+            certificates = [Certificate.of(entry.certificate) for entry in content.additional_certs]
     except (ValueError, TypeError, KeyError, InvalidVersion, UnsupportedAlgorithm):
         return None
-    return None if content.key or content.cert else bundle
+    return None if content.key or content.cert else certificates
 
 
 def other_owner(secret: Json, *, in_use: bool) -> str | None:
