@@ -1,6 +1,7 @@
 import asyncio
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from aiohttp import web
@@ -11,7 +12,7 @@ from rolekeeper.rules.objects import compile_objects
 from testbed.cache import cache_with, condition, create, read_cache
 from testbed.cluster import CRDS
 from testbed.proxy import Proxy
-from testbed.roles import bulky, crd, resource, role, url
+from testbed.roles import bulky, crd, resource, role, table, url
 from testbed.wait import eventually
 
 BASE = "eda-system"
@@ -284,3 +285,23 @@ def test_a_replica_that_lost_its_lease_leads_again_and_still_stops_cleanly(clust
     cluster.apply(role("later"))
     cache_with(cluster, "later")
     assert operator.stop(timeout=4) == 0
+
+
+def test_a_tenants_largest_roles_hold_up_no_revocation(cluster):
+    def largest(number):
+        paths = [f"{'x' * 55}{n}" for n in range(1000)]
+        return role(
+            f"default:large{number}", *(url(f"/{p}") for p in paths), *(table(f".{p}") for p in paths)
+        )
+
+    create(cluster, role("revoked", url("/**")))
+    operator = cluster.start_operator()
+    with ThreadPoolExecutor(1) as tenant:
+        stop = threading.Event()
+        flood = tenant.submit(lambda: [create(cluster, largest(n)) for n in range(300) if not stop.is_set()])
+        eventually(lambda: "default:large2" in read_cache(cluster)["roles"])
+        cluster.request("DELETE", CLUSTER_ROLES.path(BASE, "revoked"))
+        eventually(lambda: "revoked" not in read_cache(cluster)["roles"])
+        stop.set()
+        assert len(flood.result()) < 300, "it was published while the tenant was still at it"
+    assert "no longer leading" not in operator.log()

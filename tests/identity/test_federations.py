@@ -78,6 +78,9 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     site.admin("PUT", f"components/{drifted['id']}", drifted)
     eventually(lambda: site.can_log_in("dora", "own"))
 
+    site.admin("PUT", f"components/{before['id']}", provider(site, "corp") | {"name": "renamed"})
+    assert eventually(lambda: provider(site, "corp"))["id"] == before["id"]
+
     site.delete("User", "dora")
     eventually(
         lambda: site.token_groups("dora", "own") == ["/federations/corp/Net Ops", "/federations/corp/noc"]
@@ -89,9 +92,16 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     cluster.apply(directory.federation("corp", auth=None, adopt=True, enabled=True, deletionPolicy="Delete"))
     site.state("Federation", "corp", "Connected")
     assert (site.user("dora")["id"], site.can_log_in("dora", "own")) == (dora, True)
+    cluster.apply(identity("User", "dora", groups=["noc"]))
+    site.state("User", "dora", "Synced")
+    switched_off = provider(site, "corp")
+    switched_off["config"]["enabled"] = ["false"]
+    site.admin("PUT", f"components/{before['id']}", switched_off)
+    site.state("Federation", "corp", "Disabled")
     site.delete("Federation", "corp")
     eventually(lambda: provider(site, "corp") is None and site.group("/federations/corp") is None)
     assert site.group("/noc")
+    assert "no directory shows" in site.state("User", "dora", "UserMissing"), "no local namesake is made"
     site.assert_untold(BIND_PASSWORD)
 
 
@@ -121,6 +131,11 @@ def test_a_federation_says_why_it_is_not_ready(site, directory):
     assert "at most 5" in site.state("Federation", "f-sixth", "TooMany")
     assert provider(site, "b-secret") is provider(site, "f-sixth") is None
     eventually(lambda: cluster.events("BindRefused"))
+
+    binds = directory.refused_binds()
+    cluster.apply(password_secret())
+    site.two_resyncs()
+    assert directory.refused_binds() == binds > 0
 
     cluster.apply(directory.bind_secret())
     site.state("Federation", "a-bind", "Connected")
@@ -156,7 +171,8 @@ def test_an_existing_directory_gets_no_administrator_and_is_adopted_safely(site,
     assert site.groups_of("admin") == []
 
     site.cluster.apply(directory.federation("corp", auth=None, adopt=True, groupSupport=None))
-    assert "theirs" in site.state("Federation", "corp", "UnsafeGroupMapper")
+    site.state("Federation", "corp", "Connected")
+    assert site.token_groups("mallory", "own") == ["/federations/corp/system-administrator"]
     site.cluster.apply(directory.federation("corp", auth=None, adopt=True))
     site.state("Federation", "corp", "Connected")
     assert site.token_groups("mallory", "own") == ["/federations/corp/system-administrator"]

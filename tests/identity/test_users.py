@@ -139,6 +139,11 @@ def test_a_guest_in_a_realm_takes_over_only_on_request(site):
     assert site.user("old")["enabled"]
     assert [site.admin("GET", path) for path in untouched] == before
 
+    cluster.apply(identity("User", "twin", username="old"))
+    site.delete("User", "old")
+    site.state("User", "twin", "AlreadyExists")
+    assert not site.user("old")["enabled"], "a duplicate inherits nothing"
+
 
 def test_a_deletion_withdraws_access_and_a_restore_changes_nothing(site):
     cluster = site.cluster
@@ -199,12 +204,18 @@ def test_a_deletion_withdraws_access_and_a_restore_changes_nothing(site):
 
 def test_all_else_carries_on_while_keycloak_is_away(site):
     cluster, keycloak = site.cluster, site.keycloak
-    cluster.apply(password_secret(), user("leaver"))
+    cluster.apply(password_secret(), user("leaver", deletionPolicy="Delete"), user("again", revision=3))
     site.start()
     site.state("User", "leaver", "Synced")
+    site.state("User", "again", "Synced")
+    own = {"type": "password", "value": SECOND}
+    site.admin("PUT", f"users/{site.user('again')['id']}/reset-password", own)
 
     keycloak.down()
-    site.delete("User", "leaver")
+    cluster.apply(user("leaver", deletionPolicy="Retain"))
+    site.state("User", "leaver", "KeycloakUnavailable")
+    cluster.kubectl("delete", "edauser/leaver", "edauser/again")
+    cluster.apply(user("again", revision=1))
     cluster.apply(user("joiner"), role("viewer"), identity("UserGroup", "noc", roles=["viewer"]))
     assert "cannot reach Keycloak" in site.state("User", "joiner", "KeycloakUnavailable")
     site.state("UserGroup", "noc", "KeycloakUnavailable")
@@ -220,6 +231,10 @@ def test_all_else_carries_on_while_keycloak_is_away(site):
     keycloak.up()
     site.state("User", "joiner", "Synced")
     eventually(lambda: not site.user("leaver")["enabled"])
+    site.state("User", "again", "Synced")
+    cluster.apply(user("again", revision=3))
+    site.state("User", "again", "Synced")
+    assert site.can_log_in("again", SECOND), "an older manifest lowers no revision"
 
     keycloak.connect(cluster, password="not-the-password")
     eventually(lambda: "refuses the credentials" in site.state("User", "joiner", "KeycloakUnavailable"))

@@ -4,6 +4,7 @@ import http.client
 import json
 import secrets
 import ssl
+from contextlib import closing
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -63,18 +64,28 @@ class ControlPlane:
 
     def request(self, method, path, body=None, content_type=None):
         """The status and the answer (parsed, if JSON), as an administrator. A PATCH is a merge patch."""
+        with closing(self.send(method, path, body, content_type)) as connection:
+            response = connection.getresponse()
+            text = response.read().decode()
+        is_json = "json" in response.getheader("Content-Type", "")
+        return response.status, json.loads(text) if is_json else text
+
+    def send(self, method, path, body=None, content_type=None):
+        """The open connection, for an answer that streams."""
         default = "application/merge-patch+json" if method == "PATCH" else "application/json"
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": content_type or default}
         tls = ssl.create_default_context(cafile=self.certificate)
         connection = http.client.HTTPSConnection(HOST, self.port, context=tls, timeout=60)
-        try:
-            connection.request(method, path, None if body is None else json.dumps(body), headers)
-            response = connection.getresponse()
-            text = response.read().decode()
-        finally:
-            connection.close()
-        is_json = "json" in response.getheader("Content-Type", "")
-        return response.status, json.loads(text) if is_json else text
+        connection.request(method, path, None if body is None else json.dumps(body), headers)
+        return connection
+
+    def compact_etcd(self):
+        """Forget all history, so that no watch can resume."""
+        revision = json.loads(fetch(self.etcd_port, "/v3/kv/range", '{"key": "AA=="}')[1])["header"][
+            "revision"
+        ]
+        status, text = fetch(self.etcd_port, "/v3/kv/compaction", json.dumps({"revision": revision}))
+        assert status == 200 or "has been compacted" in text, text
 
     def start_apiserver(self):
         """Start it unless it runs, and wait until it is ready."""

@@ -72,7 +72,7 @@ class Directory:
 
     def start(self):
         # With -d it stays in the foreground.
-        options = ["-d", "none", "-f", self._folder / "slapd.conf", "-h", f"{self.url} {self.ldaps_url}"]
+        options = ["-d", "stats", "-f", self._folder / "slapd.conf", "-h", f"{self.url} {self.ldaps_url}"]
         self._server = Server([self._slapd, *options], self._folder / "slapd.log")
         self._server.wait_until(self._listening)
 
@@ -122,6 +122,9 @@ class Directory:
 
     def bind_secret(self, password=BIND_PASSWORD):
         return secret(BIND_SECRET, "ldap-bind", password=password)
+
+    def refused_binds(self):
+        return self._server.log().count(" err=49 ")
 
     def _listening(self):
         with socket.socket() as probe:

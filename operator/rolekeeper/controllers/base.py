@@ -30,6 +30,7 @@ class Context:
 
     kube: Kube
     settings: Settings
+    confirm_leadership: Callable[[], Awaitable[None]]
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
     mirrors: list[Mirror[Any]] = field(default_factory=list)
 

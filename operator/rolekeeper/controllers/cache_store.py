@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from rolekeeper.api.names import MANAGED_BY, RULE_CACHE, Json
@@ -11,7 +11,7 @@ from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.mirror import Mirror
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
 from rolekeeper.rules.cache_format import PART_KEY, SHARD_LABEL, sha256, shard_name
-from rolekeeper.rules.cache_packing import Packed, part_text
+from rolekeeper.rules.cache_packing import Entry, Packed, part_text
 
 _AT_ONCE = 8
 
@@ -39,6 +39,8 @@ class CacheStore:
         self._grace = context.settings.shard_grace
         self._root = context.mirror(Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _keep)
         self._shards = context.mirror(Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _keep)
+        self._confirm_leadership = context.confirm_leadership
+        self._written_version: str | None = None
         self._unused_since: dict[str, float] = {}
         self.mirrors = [self._root, self._shards]
 
@@ -49,14 +51,16 @@ class CacheStore:
         wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
         for start in range(0, len(wanted), _AT_ONCE):
             await all_of(
-                self._write(
-                    self._shards, name, {PART_KEY: part_text(packed.shards[name])}, {SHARD_LABEL: "true"}
-                )
-                for name in wanted[start : start + _AT_ONCE]
+                self._write_shard(name, packed.shards[name]) for name in wanted[start : start + _AT_ONCE]
             )
         if self._content(self._root, RULE_CACHE) == _fingerprint(packed.root):
             return False
-        await self._write(self._root, RULE_CACHE, packed.root, {})
+        # A version that we did not write may be a later leader's. If the Lease is still ours after we saw
+        # it, it is not; and any write after it makes ours conflict.
+        seen = self._root.items.get((self._namespace, RULE_CACHE))
+        if seen is None or seen.version != self._written_version:
+            await self._confirm_leadership()
+        self._written_version = await self._write(self._root, RULE_CACHE, seen, packed.root, {})
         return True
 
     async def collect(self, packed: Packed) -> float | None:
@@ -78,22 +82,32 @@ class CacheStore:
         self._shards.forget((self._namespace, name))
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
 
-    async def _write(self, mirror: Mirror[Stored], name: str, data: Mapping[str, str], labels: Json) -> None:
-        stored = mirror.items.get((self._namespace, name))
-        meta = {"namespace": self._namespace, "name": name, "labels": {**MANAGED_BY, **labels}}
-
-        async def put(version: str | None) -> None:
-            body = {"metadata": {**meta, "resourceVersion": version}, "data": data}
-            mirror.wrote(await self._kube.put(CONFIG_MAPS, body))
-
+    async def _write_shard(self, name: str, entries: Iterable[Entry]) -> None:
+        data, labels = {PART_KEY: part_text(entries)}, {SHARD_LABEL: "true"}
         try:
-            await put(stored.version if stored else None)
+            await self._write(
+                self._shards, name, self._shards.items.get((self._namespace, name)), data, labels
+            )
         except KubeError as error:
-            if error.status == 422 and stored:  # someone made it immutable
-                await self._delete(name, stored.version)
-                await put(None)
-            elif error.status == 409 and mirror is self._shards:  # it lost its label, so we do not see it
-                found = await self._kube.get(CONFIG_MAPS, self._namespace, name)
-                await put(found["metadata"]["resourceVersion"] if found else None)
-            else:
+            if error.status != 409:
                 raise
+            found = await self._kube.get(
+                CONFIG_MAPS, self._namespace, name
+            )  # unlabelled, so we do not see it
+            await self._write(self._shards, name, _keep(found, None) if found else None, data, labels)
+
+    async def _write(
+        self, mirror: Mirror[Stored], name: str, over: Stored | None, data: Mapping[str, str], labels: Json
+    ) -> str:
+        """Returns the new version."""
+        meta = {"namespace": self._namespace, "name": name, "labels": {**MANAGED_BY, **labels}}
+        body = {"metadata": {**meta, "resourceVersion": over.version if over else None}, "data": data}
+        try:
+            written = await self._kube.put(CONFIG_MAPS, body)
+        except KubeError as error:
+            if error.status != 422 or over is None:
+                raise
+            await self._delete(name, over.version)  # someone made it immutable
+            return await self._write(mirror, name, None, data, labels)
+        mirror.wrote(written)
+        return str(written["metadata"]["resourceVersion"])

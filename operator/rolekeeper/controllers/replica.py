@@ -15,7 +15,7 @@ from rolekeeper.kube.lease import Lease, LeaseLost
 log = logging.getLogger(__name__)
 
 # While the Lease can be renewed the API server is up, so a watch down for this long is our fault.
-_DEAD_WATCH_SECONDS = 120
+_DEAD_WATCH_SECONDS = 60
 
 
 class Replica:
@@ -40,7 +40,7 @@ class Replica:
             await self._lease.release()
 
     async def _lead(self) -> None:
-        context = Context(self._kube.guarded(self._lease.check), self._settings)
+        context = Context(self._kube.guarded(self._lease.check), self._settings, self._lease.confirm)
         term = self._term = Term(context, self._lease.renew_soon)
 
         def annotations() -> dict[str, str]:
@@ -58,7 +58,7 @@ class Replica:
 
     def why_unhealthy(self) -> str | None:
         for mirror in self._term.context.mirrors if self._term else ():
-            if mirror.stale_seconds > _DEAD_WATCH_SECONDS:
+            if mirror.stuck_seconds > _DEAD_WATCH_SECONDS:
                 return f"the watch on {mirror.selection} is dead: {mirror.problem}"
         return None
 

@@ -26,7 +26,6 @@ _STRATEGIES = {
     "memberOf": "GET_GROUPS_FROM_USER_MEMBEROF_ATTRIBUTE",
 }
 _PROVIDER = {
-    "enabled": _Setting(("enabled",), True),
     "tls": _Setting(("startTls",), False),
     "timeout": _Setting(("connectionTimeout", "readTimeout"), 5000),
     "usernameAttribute": _Setting(("usernameLDAPAttribute",), "uid", "sAMAccountName"),
@@ -49,14 +48,13 @@ _GROUPS = {
     "retrievalStrategy": _Setting(("user.roles.retrieve.strategy",), "member", write=_STRATEGIES.__getitem__),
     "memberOfAttribute": _Setting(("memberof.ldap.attribute",), "memberOf"),
 }
-# `enabled` is left out: once made, a provider that someone turned off stays off unless the field says so.
-DEFAULTED_FIELDS = frozenset({*_PROVIDER, *_GROUPS, "periodicSync"} - {"enabled"})
+DEFAULTED_FIELDS = frozenset({*_PROVIDER, *_GROUPS, "periodicSync"})
 
 
 def declared_fields(spec: FederationSpec) -> Json:
     given = spec.model_dump(by_alias=True, exclude_none=True)
     given |= given.pop("groupSupport", {})
-    return {name: value for name, value in given.items() if name in DEFAULTED_FIELDS or name == "enabled"}
+    return {name: value for name, value in given.items() if name in DEFAULTED_FIELDS}
 
 
 def provider_config(spec: FederationSpec, managed: Collection[str]) -> Config:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any, cast
 from urllib.parse import quote
 
+import httpx
 from keycloak import KeycloakOpenIDConnection
 from keycloak.exceptions import KeycloakConnectionError
 from keycloak.exceptions import KeycloakError as LibraryError
@@ -36,6 +37,10 @@ class KeycloakError(RolekeeperError):
 
 class Unavailable(KeycloakError):
     """Nothing can be asked of Keycloak now."""
+
+
+class NoAnswer(Unavailable):
+    """The request may have been carried out all the same."""
 
 
 class LoginRefused(Unavailable):
@@ -75,7 +80,10 @@ class Credentials:
 class _Connection(KeycloakOpenIDConnection):
     def __init__(self, url: str, credentials: Credentials, timeout: int) -> None:
         try:
-            tls = ssl.create_default_context(cadata=credentials.ca or None)
+            # Comments between the certificates may be in any script, and OpenSSL takes only ASCII.
+            tls = ssl.create_default_context(
+                cadata=(credentials.ca or "").encode("ascii", "replace").decode() or None
+            )
         except (ssl.SSLError, TypeError, ValueError):
             raise RolekeeperError(
                 f"ca.crt of the Secret {KEYCLOAK_ADMIN_SECRET} is no PEM certificate"
@@ -195,13 +203,14 @@ class Realm:
             response = await send(path, *content, **query)
         except KeycloakConnectionError as error:
             cause = str(error.__cause__) or "it did not answer in time"
-            raise Unavailable(0, f"cannot reach Keycloak at {self._url}: {brief(cause, 200)}") from None
+            kind = Unavailable if isinstance(error.__cause__, httpx.ConnectError) else NoAnswer
+            raise kind(0, f"cannot reach Keycloak at {self._url}: {brief(cause, 200)}") from None
         except (LibraryError, KeyError, TypeError, ValueError) as error:  # all from logging in
             raise self._login_failure(getattr(error, "response_code", None) or 0) from None
         if method != "get" or response.status_code >= 300:
             log.debug("Keycloak: %s %s: %s", method.upper(), path, response.status_code)
         if response.status_code in (401, 502, 503, 504):
-            raise Unavailable(response.status_code, f"Keycloak at {self._url} answers {response.status_code}")
+            raise NoAnswer(response.status_code, f"Keycloak at {self._url} answers {response.status_code}")
         if response.status_code >= 300:
             raise KeycloakError(response.status_code, _reason(response))
         return response

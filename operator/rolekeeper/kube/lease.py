@@ -46,6 +46,10 @@ class Lease:
         if time.monotonic() >= self._trusted_until:
             raise LeaseLost("the Lease was not renewed in time")
 
+    async def confirm(self) -> None:
+        """Ask the API server, for a decision that must not rest on our clock."""
+        self._ours(await self._kube.get(LEASES, self._namespace, LEASE))
+
     def renew_soon(self) -> None:
         self._hurry.set()
 
@@ -79,7 +83,7 @@ class Lease:
             self.check()
             try:
                 async with asyncio.timeout(_REQUEST_TIMEOUT):
-                    await self._write(await self._ours(), {}, annotations())
+                    await self._write(await self._current(), {}, annotations())
             except (KubeError, TimeoutError) as error:
                 self._note(error)
 
@@ -88,11 +92,13 @@ class Lease:
         self._trusted_until = 0
         with suppress(KubeError, TimeoutError, LeaseLost):
             async with asyncio.timeout(_REQUEST_TIMEOUT):
-                await self._write(await self._ours(), {"holderIdentity": ""}, {})
+                await self._write(await self._current(), {"holderIdentity": ""}, {})
         self._held, self._trusted_until = None, 0
 
-    async def _ours(self) -> Json:
-        lease = self._held or await self._kube.get(LEASES, self._namespace, LEASE)
+    async def _current(self) -> Json:
+        return self._ours(self._held or await self._kube.get(LEASES, self._namespace, LEASE))
+
+    def _ours(self, lease: Json | None) -> Json:
         if not lease or lease.get("spec", {}).get("holderIdentity") != self.identity:
             self._trusted_until = 0
             raise LeaseLost("the Lease was deleted, or taken by another replica")

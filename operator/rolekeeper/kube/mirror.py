@@ -41,7 +41,7 @@ class Mirror(Generic[T]):
         self._kube = kube
         self._keep = keep
         self._listeners: list[Callable[[T | None, T | None], None]] = []
-        self._stale_since = time.monotonic()
+        self._stale_since = self._listing_at = time.monotonic()
         self._listed_version = 0
         self._newer_versions: dict[Key, int] = {}  # what changed after the list, deletions too
 
@@ -53,6 +53,11 @@ class Mirror(Generic[T]):
     @property
     def stale_seconds(self) -> float:
         return 0 if self.whole else time.monotonic() - self._stale_since
+
+    @property
+    def stuck_seconds(self) -> float:
+        """Like `stale_seconds`, but a long list that is getting on does not count."""
+        return min(self.stale_seconds, time.monotonic() - self._listing_at)
 
     def listen(self, listener: Callable[[T | None, T | None], None]) -> None:
         """Called with (before, after) on a change, and with (None, None) after a list or a gap."""
@@ -111,6 +116,7 @@ class Mirror(Generic[T]):
     async def _list(self) -> None:
         listed: dict[Key, T] = {}
         async for page in self._kube.pages(self.selection):
+            self._listing_at = time.monotonic()
             version = int(page["metadata"]["resourceVersion"])
             for obj in page["items"]:
                 listed[key_of(obj)] = self._keep(obj, self.items.get(key_of(obj)))

@@ -1,7 +1,5 @@
 """What all identity kinds do alike: who counts, when to look again, what a deletion means, and status."""
 
-import hashlib
-import logging
 import time
 from abc import abstractmethod
 from collections import Counter
@@ -19,15 +17,13 @@ from rolekeeper.controllers.base import Context, Controller, all_of
 from rolekeeper.controllers.claims import Known
 from rolekeeper.controllers.conditions import StatusWriter
 from rolekeeper.controllers.identity.connection import Connection
+from rolekeeper.controllers.identity.deletions import Deletions
 from rolekeeper.controllers.identity.job import Job, Unmet, outcome_of
 from rolekeeper.controllers.identity.ledger import Entry, Ledger, LedgerError
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.kube.mirror import Mirror
-from rolekeeper.kube.resources import CRDS, NAMESPACES
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
-
-log = logging.getLogger(__name__)
 
 _AT_ONCE = 8
 # Routine looks are spread out, so that their cost has a bound however many objects there are.
@@ -68,10 +64,11 @@ class Converger(Controller, Generic[S]):
         self._refused: dict[Claim[S], Outcome] = {}
         self._routine_at = 0.0
         self._redos = 0  # tells a look that what it waits for may have come meanwhile
-        self._epoch: str | None = None
+        self._deletions: Deletions[S] | None = None
         self._connected: Outcome | None = None
-        mirror.listen(self._changed)
+        mirror.listen(self.wake)
         if self.keycloak:
+            self._deletions = Deletions(shared.context, self.keycloak.ledger, mirror, self.release)
             self.keycloak.connection.after_each_pass(self._connection_looked)
             self.keycloak.ledger.mirror.listen(self.wake)
 
@@ -96,18 +93,15 @@ class Converger(Controller, Generic[S]):
 
     @property
     def caught_up(self) -> bool:
-        """Whether every object has been looked at since it last changed."""
-        claims = (known.claim for known in self.mirror.items.values())
-        return self.mirror.whole and all(c in self._results or c in self._refused for c in claims)
+        """Whether no object has a change that is still to be applied."""
+        results = (
+            self._results.get(k.claim) for k in self.mirror.items.values() if k.claim not in self._refused
+        )
+        return self.mirror.whole and all(r and r.outcome.state is not State.RECONCILING for r in results)
 
     def redo(self, which: Callable[[Outcome], bool] = lambda _: True) -> None:
         self._results = {c: replace(r, due=0) if which(r.outcome) else r for c, r in self._results.items()}
         self._redos += 1
-        self.wake()
-
-    def _changed(self, before: Known[S] | None, after: Known[S] | None) -> None:
-        if not (before and after and before.claim is after.claim):
-            self._epoch = None
         self.wake()
 
     def _connection_looked(self) -> None:
@@ -123,15 +117,9 @@ class Converger(Controller, Generic[S]):
         oldest = oldest_claims(known)
         refused = self._refused = self._refusals(known, oldest)
         self._results = {c: r for c, r in self._results.items() if c in known and c not in refused}
-        standstill, again_in, trouble = await self._standstill(), None, None
-        if not standstill and self.keycloak and (page := self.keycloak.connection.page):
-            if epoch := self._epoch or await self._current_epoch():
-                self._epoch = epoch
-                trouble = await self._release_gone(page.realm, self.keycloak)
-                counted = [known[claim] for claim in oldest.values() if claim not in refused]
-                again_in = await self._look_at_due(page.realm, self.keycloak.ledger, epoch, counted)
-            else:
-                again_in = self.settings.keycloak_resync
+        standstill, again_in = await self._standstill(), None
+        if not standstill:
+            again_in = await self._work([known[c] for c in oldest.values() if c not in refused], oldest)
 
         states: Counter[State] = Counter()
         for claim in known:
@@ -144,8 +132,8 @@ class Converger(Controller, Generic[S]):
                 await self._write_status(claim, result)
         for state in State:
             self._objects.labels(self._kind, state).set(states[state])
-        if trouble:
-            return Outcome(State.RECONCILING, "Retrying", trouble, min(again_in or 2, 2))
+        if self._deletions and (trouble := self._deletions.trouble):
+            return Outcome(State.RECONCILING, "Retrying", trouble, again_in)
         return self._summary(states, again_in)
 
     def _summary(self, states: Counter[State], again_in: float | None) -> Outcome:
@@ -172,65 +160,31 @@ class Converger(Controller, Generic[S]):
         """Why no object can be looked at."""
         if self.keycloak is None:
             return self.without_keycloak()
-        connection = self.keycloak.connection
-        if connection.page is None:
-            # At a start, statuses stay as they are until there is something to say.
-            failed = connection.outcome.reason not in ("Starting", "Connected")
-            return (
-                Outcome(State.RECONCILING, "KeycloakUnavailable", connection.outcome.message)
-                if failed
-                else None
-            )
         try:
             await self.keycloak.ledger.refresh()
         except LedgerError as error:
             return Outcome(State.STALLED, "LedgerUnusable", str(error))
-        return None
-
-    async def _current_epoch(self) -> str | None:
-        """Names this life of the namespace and the CRD, and the realm. None while either is going."""
-        resource = self.mirror.selection.resource
-        homes = [
-            await self.kube.get(NAMESPACES, None, self.settings.base_namespace),
-            await self.kube.get(CRDS, None, f"{resource.plural}.{resource.group}"),
-        ]
-        uids = [
-            home["metadata"]["uid"] for home in homes if home and "deletionTimestamp" not in home["metadata"]
-        ]
-        if len(uids) < len(homes):
+        if self._deletions:
+            await self._deletions.record_policies()
+        connection = self.keycloak.connection
+        # At a start, statuses stay as they are until there is something to say.
+        if connection.page or connection.outcome.reason in ("Starting", "Connected"):
             return None
-        return hashlib.sha256(" ".join([*uids, self.settings.realm]).encode()).hexdigest()[:12]
+        return Outcome(State.RECONCILING, "KeycloakUnavailable", connection.outcome.message)
 
-    async def _release_gone(self, realm: Realm, keycloak: Keycloak) -> str | None:
-        """Returns what went wrong, so that one failure holds up neither the other deletions nor the rest."""
-        ledger, trouble = keycloak.ledger, None
-        targets = {known.claim.target for known in self.mirror.items.values()}
-        gone = [
-            t
-            for t, entry in ledger.entries(self._kind).items()
-            if t not in targets and entry.epoch == self._epoch
-        ]
-        if not gone:
+    async def _work(self, counted: list[Known[S]], oldest: dict[str, Claim[S]]) -> float | None:
+        """Deletions, then one batch of looks. Returns the seconds until there is more to do."""
+        if not (self.keycloak and self._deletions and (page := self.keycloak.connection.page)):
             return None
-        # Asked after we saw the objects go, so that it cannot be the namespace or the CRD that took them.
-        epoch = await self._current_epoch()
-        await ledger.refresh(surely=True)
-        for target in gone:
-            entry = ledger.entries(self._kind).get(target)
-            if entry and entry.epoch == epoch:
-                try:
-                    await self.release(realm, ledger, target, entry)
-                    ledger.entries(self._kind).pop(target, None)
-                    log.info(
-                        "%s %s is gone, and was released with %s", self._kind, target, entry.deletion_policy
-                    )
-                except KeycloakError as error:
-                    trouble = f"cannot withdraw the deleted {self._kind} {target}: {error}"
-                    if isinstance(error, Unavailable):
-                        keycloak.connection.wake()
-                        break
-        await ledger.save()
-        return trouble
+        try:
+            await self._deletions.release_gone(page.realm, oldest)
+        except Unavailable:
+            self.keycloak.connection.wake()
+        epoch = await self._deletions.epoch()
+        if epoch is None:
+            return self.settings.keycloak_resync
+        free = [known for known in counted if not self._deletions.pending(known.claim.target)]
+        return await self._look_at_due(page.realm, self.keycloak.ledger, epoch, free)
 
     async def _look_at_due(
         self, realm: Realm, ledger: Ledger, epoch: str, counted: list[Known[S]]
@@ -257,7 +211,17 @@ class Converger(Controller, Generic[S]):
     async def _look(self, realm: Realm, ledger: Ledger, epoch: str, known: Known[S]) -> None:
         claim = known.claim
         assert claim.spec
-        job = Job(realm, ledger, self._kind, known.standing.uid, claim.target, claim.spec, epoch)
+        job = Job(
+            realm,
+            ledger,
+            self._kind,
+            claim.name,
+            known.standing.uid,
+            claim.created,
+            claim.target,
+            claim.spec,
+            epoch,
+        )
         redos = self._redos
         try:
             outcome = await self.converge(job)

@@ -9,7 +9,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, Json
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.outcome import Outcome, State
-from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
+from rolekeeper.keycloak.realm import KeycloakError, NoAnswer, Realm, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 
@@ -33,7 +33,9 @@ class Job(Generic[S]):
     realm: Realm
     ledger: Ledger
     kind: str
+    name: str
     uid: str
+    created: str
     target: str
     spec: S
     epoch: str
@@ -47,7 +49,7 @@ class Job(Generic[S]):
         """Enter it in the ledger as this resource's. Save before acting on that in Keycloak."""
         if self.entry is None:
             self.ledger.check_room()
-        entry.uid, entry.epoch = self.uid, self.epoch
+        entry.name, entry.uid, entry.epoch = self.name, self.uid, self.epoch
         entry.deletion_policy = getattr(self.spec, "deletion_policy", "Retain")
         self.ledger.entries(self.kind)[self.target] = entry
         return entry
@@ -76,7 +78,7 @@ class Job(Generic[S]):
         try:
             entry.id = await make()
         except KeycloakError as error:
-            if not isinstance(error, Unavailable):  # surely not made, so a later namesake is not ours
+            if not isinstance(error, NoAnswer):  # surely not made, so a later namesake is not ours
                 self.ledger.entries(self.kind).pop(self.target, None)
             raise
         return entry

@@ -32,9 +32,11 @@ class _Stored(BaseModel):
 
 class Entry(_Stored):
     id: str | None = None  # Keycloak's; None while a creation is under way
+    name: str = ""  # the resource's
     uid: str = ""  # the resource's; another means that it was restored or made anew
     epoch: str = ""  # where that resource lived; in any other, its absence is no deletion
     deletion_policy: DeletionPolicy = "Retain"
+    federated: bool = False
     enabled: bool | None = None  # the field as last seen
     password_revision: int | None = None
     groups: list[str] = []  # those that we gave

@@ -1,5 +1,7 @@
 """User: a local account, or the local groups of a directory's."""
 
+from datetime import UTC, datetime
+
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import ADMIN_USER, Json
 from rolekeeper.api.users import Password, UserSpec
@@ -8,12 +10,12 @@ from rolekeeper.controllers.identity import memberships
 from rolekeeper.controllers.identity.built_ins import ADMIN_PROFILE, generated_admin_password
 from rolekeeper.controllers.identity.converger import Converger, Shared
 from rolekeeper.controllers.identity.federations import Federations
-from rolekeeper.controllers.identity.job import Job, stall, wait
+from rolekeeper.controllers.identity.job import Job, Unmet, stall, wait
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.password_policies import PasswordPolicies
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.keycloak import accounts
-from rolekeeper.keycloak.realm import Realm, Unavailable
+from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.keycloak.users import (
     UsersPage,
     find_user,
@@ -25,6 +27,9 @@ from rolekeeper.keycloak.users import (
 from rolekeeper.kube.resources import USERS
 from rolekeeper.kube.secrets import read_credential
 
+_SECONDS_FOR_A_FEDERATION = 5
+_RESYNCS_AFTER_A_REFUSAL = 20
+
 
 class Users(Converger[UserSpec]):
     name = "users"
@@ -33,6 +38,7 @@ class Users(Converger[UserSpec]):
         super().__init__(shared, mirror_claims(shared.context, USERS, UserSpec))
         self._policies = policies
         self._federations = federations
+        policies.mirror.listen(lambda *_: self.redo(lambda outcome: outcome.reason == "Refused"))
 
     async def converge(self, job: Job[UserSpec]) -> Outcome:
         user = await self._find(job) or await self._create(job)
@@ -76,7 +82,7 @@ class Users(Converger[UserSpec]):
 
     async def _create(self, job: Job[UserSpec]) -> Json:
         spec = job.spec
-        self._wait_before_creating(job)
+        await self._wait_before_creating(job)
         body = {"username": job.target, "enabled": spec.enabled is not False, **_profile(spec)}
         if spec.password:
             password = await self._password(spec.password)
@@ -89,20 +95,33 @@ class Users(Converger[UserSpec]):
         entry = Entry(
             enabled=spec.enabled, password_revision=spec.password.revision if spec.password else None
         )
-        await job.create(entry, lambda: job.realm.create("users", body=body))
+        try:
+            await job.create(entry, lambda: job.realm.create("users", body=body))
+        except KeycloakError as error:
+            if error.status != 400:
+                raise
+            # A change of the User, its Secret or the policy brings the next try sooner.
+            pause = _RESYNCS_AFTER_A_REFUSAL * self.settings.keycloak_resync
+            raise Unmet(State.STALLED, "Refused", f"Keycloak refuses it: {error}", pause) from None
         user: Json = await job.realm.get("users", entry.id or "")
         return user
 
-    def _wait_before_creating(self, job: Job[UserSpec]) -> None:
+    async def _wait_before_creating(self, job: Job[UserSpec]) -> None:
         if job.spec.federation:
             raise wait("UserMissing", f"the Federation {job.spec.federation} has no user {job.target}")
         if not self._policies.caught_up:
             raise wait("PolicyPending", "waiting for the PasswordPolicy to be applied")
         # A directory that is down looks empty, and a local user would hide its user of that name for good.
-        directories = self._federations.mirror.items or not self._federations.mirror.whole
-        if directories and not (job.target == ADMIN_USER or job.spec.local_fields()):
+        if job.target == ADMIN_USER or job.spec.local_fields():
+            return
+        mirror, page = self._federations.mirror, await self._page(job.realm, {})
+        if mirror.items or not mirror.whole or page.providers or (job.entry and job.entry.federated):
             why = f"no directory shows a user {job.target}"
             raise wait("UserMissing", f"{why}: to make a local user, set enabled: true")
+        if (
+            datetime.now(UTC) - datetime.fromisoformat(job.created)
+        ).total_seconds() < _SECONDS_FOR_A_FEDERATION:
+            raise wait("UserMissing", "waiting a moment, in case a Federation is being applied with it")
 
     async def _converge_federated(self, job: Job[UserSpec], user: Json) -> None:
         directory = (await self._page(job.realm, user)).federation_of(user)
@@ -118,11 +137,14 @@ class Users(Converger[UserSpec]):
             # It may be a namesake of the person meant, so nothing is given.
             await memberships.withdraw(job.realm, user, entry, keep=job.spec.groups or ())
             raise stall("FederatedUser", f"{job.target} comes from the directory {directory}, and {refusal}")
+        entry.federated = True
         await memberships.converge(job, user, job.own(entry))
 
     async def _converge_local(self, job: Job[UserSpec], user: Json) -> None:
         spec = job.spec
         if spec.federation:
+            if job.entry and job.entry.id == user["id"]:
+                await memberships.withdraw(job.realm, user, job.entry, keep=spec.groups or ())
             raise stall(
                 "LocalUser", f"{job.target} is a local user, not one of the Federation {spec.federation}"
             )
@@ -131,8 +153,10 @@ class Users(Converger[UserSpec]):
         )
         if entry.uid != job.uid:
             # Adopted or restored: what the fields say now is no request to enable, or to set a password.
-            entry.enabled = None if job.ledger.take_disabled(user["id"]) else spec.enabled
-            entry.password_revision = spec.password.revision if spec.password else None
+            by_deletion = job.ledger.take_disabled(user["id"]) and not accounts.locked_for_good(user)
+            entry.enabled = None if by_deletion else spec.enabled
+            if spec.password:
+                entry.password_revision = max(spec.password.revision, entry.password_revision or 0)
         job.own(entry)
 
         # Each step is tried whatever became of the others, so that nothing can hold up a revocation.

@@ -1,0 +1,23 @@
+"""Who leads, and freezing them."""
+
+import signal
+from contextlib import contextmanager
+
+from testbed.wait import eventually
+
+
+def leader_among(operators):
+    def the_one():
+        leading = [o for o in operators if o.probe("/readyz") == 200 and o.metric("rolekeeper_leader")]
+        return len(leading) == 1 and leading[0]
+
+    return eventually(the_one, timeout=90)
+
+
+@contextmanager
+def frozen(operator):
+    operator.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        operator.process.send_signal(signal.SIGCONT)
