@@ -239,6 +239,8 @@ spec:
           value: /opt/keycloak/conf/truststores/rolekeeper
         - name: ROLEKEEPER_CA_REMOVAL_GRACE
           value: 2m
+        - name: ROLEKEEPER_CA_OVERLAP
+          value: 0s
         - name: ROLEKEEPER_LOG_LEVEL
           value: info
         - name: ROLEKEEPER_LOG_FORMAT

@@ -27,6 +27,8 @@ keycloak:
   container: ""
   # false leaves mounting and restarting to someone else, such as the Keycloak operator.
   manageWorkload: true
+  # When Keycloak may be restarted, such as "Sat,Sun 22:00-02:00 Europe/Helsinki". Empty: at any time.
+  restartWindow: ""
   # A rollout that takes longer is reported as stalled.
   rolloutTimeout: 10m
 
@@ -34,6 +36,8 @@ truststore:
   mountPath: /opt/keycloak/conf/truststores/rolekeeper
   # How long the CAs stay trusted after ldap-ca-secret is deleted.
   caRemovalGrace: 2m
+  # How long a CA stays trusted after another has replaced it. An overlap costs a second restart.
+  caOverlap: 0s
 
 crds:
   # The Role and ClusterRole CRDs of core.eda.nokia.com. false where EDA already owns them.

@@ -40,9 +40,10 @@ EVERY_SETTING = {
         "workload": "statefulset/sso",
         "container": "server",
         "manageWorkload": False,
+        "restartWindow": "Sat,Sun 22:00-02:00 Europe/Helsinki",
         "rolloutTimeout": "1h",
     },
-    "truststore": {"mountPath": "/trust", "caRemovalGrace": "90s"},
+    "truststore": {"mountPath": "/trust", "caRemovalGrace": "90s", "caOverlap": "7d"},
     "log": {"level": "debug", "format": "json"},
 }
 WITH_KEYCLOAK = [
@@ -180,6 +181,7 @@ def test_every_setting_has_a_value():
         name = f"ROLEKEEPER_{field.name.upper()}"
         assert changed[name] != defaults.get(name)
     assert changed["ROLEKEEPER_REDIRECT_URIS"] == "https://a.example/* https://b.example/*"
+    assert variables({"truststore": {"caOverlap": 0}}) == defaults
 
 
 def test_the_operator_runs_with_every_value_changed(cluster):
@@ -217,6 +219,8 @@ def test_pod_values_reach_a_deployment_that_the_server_accepts(cluster):
         ({"keycloak": {"url": "https://admin:password@sso.example"}}, "url"),
         ({"keycloak": {"redirectUris": ["https://a.example/one two"]}}, "redirectUris"),
         ({"truststore": {"caRemovalGrace": "two minutes"}}, "caRemovalGrace"),
+        ({"truststore": {"caOverlap": 7}}, "caOverlap"),
+        ({"keycloak": {"restartWindow": "at night"}}, "restartWindow"),
     ],
 )
 def test_a_wrong_value_is_refused_by_name(values, named):

@@ -62,12 +62,18 @@ spec:
             {{- end }}
             - name: ROLEKEEPER_MANAGE_WORKLOAD
               value: {{ .Values.keycloak.manageWorkload | quote }}
+            {{- with .Values.keycloak.restartWindow }}
+            - name: ROLEKEEPER_RESTART_WINDOW
+              value: {{ quote . }}
+            {{- end }}
             - name: ROLEKEEPER_ROLLOUT_TIMEOUT
               value: {{ .Values.keycloak.rolloutTimeout | quote }}
             - name: ROLEKEEPER_TRUSTSTORE_MOUNT_PATH
               value: {{ .Values.truststore.mountPath | quote }}
             - name: ROLEKEEPER_CA_REMOVAL_GRACE
               value: {{ .Values.truststore.caRemovalGrace | quote }}
+            - name: ROLEKEEPER_CA_OVERLAP
+              value: {{ .Values.truststore.caOverlap | default "0s" | quote }}
             - name: ROLEKEEPER_LOG_LEVEL
               value: {{ .Values.log.level | quote }}
             - name: ROLEKEEPER_LOG_FORMAT
