@@ -3,13 +3,16 @@ IMAGE ?= localhost/rolekeeper:$(shell sed -n 's/^appVersion: //p' charts/rolekee
 DOCKER ?= docker
 # Each worker runs a control plane of its own.
 WORKERS ?= 3
+SOAK_ROUNDS ?= 30
+SOAK_SEED ?= 1
 
 BIN := .venv/bin
 VENV := .venv/.installed
+PEERS := .venv/.peers-installed
 WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo demo-ldap up test test-unit test-kind lint format generate check-generated lock image control-plane keycloak
+.PHONY: help demo demo-ldap up test test-unit test-kind soak bench lint format generate check-generated lock image control-plane keycloak
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
@@ -32,6 +35,12 @@ test-unit: $(VENV) ## Run the tests that need no server
 test-kind: image control-plane ## Run the demo's scenarios against the image on kind (needs Docker; untried)
 	IMAGE=$(IMAGE) scripts/test-kind.sh
 
+soak: control-plane ## Run the fault test for SOAK_ROUNDS rounds, from SOAK_SEED
+	SOAK_ROUNDS=$(SOAK_ROUNDS) SOAK_SEED=$(SOAK_SEED) $(BIN)/pytest -s tests/faults/test_chaos.py
+
+bench: control-plane $(PEERS) ## Measure speed and write docs/performance.md; ONLY=name runs one group
+	@$(WITH_TESTBED) -m benchmarks $(ONLY)
+
 lint: $(VENV) ## ruff, mypy and import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -52,6 +61,7 @@ lock: $(VENV) ## Bring requirements/*.txt in line with pyproject.toml
 	$(BIN)/python -m pip install --quiet uv
 	$(COMPILE) pyproject.toml -o requirements/runtime.txt
 	$(COMPILE) pyproject.toml requirements/build.in --extra dev -c requirements/runtime.txt -o requirements/dev.txt
+	$(COMPILE) pyproject.toml --extra bench -c requirements/dev.txt -o requirements/bench.txt
 
 image: ## Build the container image, named IMAGE
 	$(DOCKER) build --tag $(IMAGE) .
@@ -68,4 +78,8 @@ $(VENV): pyproject.toml requirements/dev.txt
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements/dev.txt
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
+	@touch $@
+
+$(PEERS): $(VENV) requirements/bench.txt
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements/bench.txt
 	@touch $@
