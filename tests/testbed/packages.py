@@ -9,6 +9,8 @@ _PACKAGES = {
     "mvn": "maven",
     "slapd": "slapd",
     "ldapmodify": "ldap-utils",
+    "lua5.1": "lua5.1",
+    "promtool": "promtool",  # part of prometheus up to Debian 12
 }
 
 
