@@ -53,6 +53,29 @@ log:
   # text or json
   format: text
 
+metrics:
+  # Both need the Prometheus operator's CRDs. The labels are those that your Prometheus selects by.
+  serviceMonitor:
+    enabled: false
+    labels: {}
+  prometheusRule:
+    enabled: false
+    labels: {}
+
+networkPolicy:
+  enabled: false
+  # Who may read the metrics, as in a NetworkPolicy's `from`. Empty: anyone.
+  metricsFrom: []
+  # As in a NetworkPolicy. DNS is always allowed, and with keycloak.url so are the base namespace's Pods.
+  egress:
+    # The API server, and a Keycloak outside the cluster.
+    - ports: [{port: 443}, {port: 6443}]
+    # Directories, to explain a TLS failure.
+    - ports: [{port: 389}, {port: 636}]
+
+# One leads, and the others stand by.
+replicas: 2
+
 image:
   repository: localhost/rolekeeper
   # Empty: the chart's appVersion.
@@ -74,4 +97,5 @@ podLabels: {}
 priorityClassName: ""
 nodeSelector: {}
 tolerations: []
+# Empty: the replicas prefer different nodes.
 affinity: {}

@@ -200,13 +200,50 @@ def test_pod_values_reach_a_deployment_that_the_server_accepts(cluster):
         "priorityClassName": "system-cluster-critical",
         "nodeSelector": {"pool": "system"},
         "tolerations": [{"operator": "Exists"}],
+        "affinity": {"nodeAffinity": {}},
     }
     values = {**passed, "podLabels": {"team": "a"}, "extraEnv": [{"name": "TZ", "value": "UTC"}]}
-    cluster.apply(*rendered("Deployment", values))
+    cluster.kubectl("replace", "-f", "-", input=json.dumps(*rendered("Deployment", values)))
     template = cluster.get(DEPLOYMENTS, "rolekeeper")["spec"]["template"]
     assert {field: template["spec"][field] for field in passed} == passed
     assert template["metadata"]["labels"]["team"] == "a"
     assert variables(values)["TZ"] == "UTC"
+
+
+def test_two_replicas_keep_apart_and_every_selector_finds_them(cluster):
+    scraper = {"namespaceSelector": {"matchLabels": {"team": "monitoring"}}}
+    values = {
+        "keycloak": {"url": EVERY_SETTING["keycloak"]["url"]},
+        "networkPolicy": {"enabled": True, "metricsFrom": [scraper]},
+        "metrics": {"serviceMonitor": {"enabled": True, "labels": {"release": "prometheus"}}},
+    }
+    kinds = ("Deployment", "PodDisruptionBudget", "Service", "NetworkPolicy", "ServiceMonitor")
+    deployment, budget, service, policy, monitor = (rendered(kind, values)[0] for kind in kinds)
+    cluster.apply(deployment, budget, service, policy)
+    eventually(lambda: len(cluster.list(PODS)) == 2)
+
+    pod = cluster.list(PODS)[0]
+    ((strength, (apart,)),) = pod["spec"]["affinity"]["podAntiAffinity"].items()
+    assert strength.startswith("preferred")
+    for selector in (
+        apart["podAffinityTerm"]["labelSelector"]["matchLabels"],
+        budget["spec"]["selector"]["matchLabels"],
+        service["spec"]["selector"],
+        policy["spec"]["podSelector"]["matchLabels"],
+    ):
+        assert selector
+        assert selector.items() <= pod["metadata"]["labels"].items()
+
+    (served,), (offered,) = pod["spec"]["containers"][0]["ports"], service["spec"]["ports"]
+    assert offered["targetPort"] == served["name"]
+    assert monitor["spec"]["endpoints"] == [{"port": offered["name"]}]
+    assert monitor["spec"]["selector"]["matchLabels"].items() <= service["metadata"]["labels"].items()
+    assert monitor["metadata"]["labels"]["release"] == "prometheus"
+    assert policy["spec"]["ingress"] == [{"ports": [{"port": served["name"]}], "from": [scraper]}]
+    egress = policy["spec"]["egress"]
+    assert {port["port"] for rule in egress for port in rule.get("ports", ())} == {53, 389, 443, 636, 6443}
+    base = {"kubernetes.io/metadata.name": cluster.namespace}
+    assert {"to": [{"namespaceSelector": {"matchLabels": base}}]} in egress
 
 
 @pytest.mark.parametrize(
@@ -239,3 +276,5 @@ def test_switches_leave_out_what_they_name():
     assert len(rendered("CustomResourceDefinition", off)) == 4
     assert rendered("ValidatingAdmissionPolicyBinding")
     assert rendered("ValidatingAdmissionPolicyBinding", off) == []
+    for optional in ("ServiceMonitor", "PrometheusRule", "NetworkPolicy"):
+        assert rendered(optional) == []

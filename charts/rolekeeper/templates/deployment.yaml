@@ -6,7 +6,7 @@ metadata:
   labels:
     {{- include "rolekeeper.labels" . | nindent 4 }}
 spec:
-  replicas: 1
+  replicas: {{ .Values.replicas | int }}
   selector:
     matchLabels:
       {{- include "rolekeeper.selector" . | nindent 6 }}
@@ -103,6 +103,18 @@ spec:
           resources:
             {{- toYaml . | nindent 12 }}
           {{- end }}
+      {{- if not .Values.affinity }}
+      # Only preferred, so that a cluster of one node can run both.
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels:
+                    {{- include "rolekeeper.selector" . | nindent 20 }}
+      {{- end }}
       {{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
       {{- with get $.Values $field }}
       {{- dict $field . | toYaml | nindent 6 }}
