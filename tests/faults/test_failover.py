@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 
-from rolekeeper.kube.resources import CLUSTER_ROLES, LEASES, ROLES
+from rolekeeper.kube.resources import CLUSTER_ROLES, LEASES
 from testbed.cache import cache_with, create, read_cache
 from testbed.cache_history import CacheHistory
 from testbed.leadership import frozen, leader_among
@@ -79,8 +79,8 @@ def test_a_kill_between_any_two_writes_of_a_flip_leaves_a_whole_policy(cluster):
     operator = cluster.start_operator()
     old = cache_with(cluster, *references)
     operator.stop()
-    for name in ("r1", "r2"):
-        cluster.request("DELETE", ROLES.path("default", name))
+    changed = {"default:r1", "default:r2", "default:r3"}
+    cluster.apply(*(bulky(reference, rules=59) for reference in changed))
     writes, seen = [], []
 
     async def let_one_write_through(request):
@@ -111,7 +111,7 @@ def test_a_kill_between_any_two_writes_of_a_flip_leaves_a_whole_policy(cluster):
     assert flip >= 2
     assert ({*done()[:flip]}, {*done()[flip + 1 :]}) == ({"create"}, {"delete"})
     assert seen == [old] * flip + [seen[-1]] * (len(seen) - flip)
-    assert old["roles"].keys() - seen[-1]["roles"].keys() == {"default:r1", "default:r2"}
+    assert {name for name in references if old["roles"][name] != seen[-1]["roles"][name]} == changed
 
 
 def test_a_dead_watch_fails_the_liveness_probe(cluster):

@@ -2,27 +2,34 @@
 
 import os
 import sys
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.cli import check, federations, groups, run, sessions, status, users
 from rolekeeper.cli.output import COULD_NOT_RUN, complain
 
-app = typer.Typer(
-    help="Roles, users and Keycloak's truststore for EDA-style access control on Kubernetes.",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,  # they would show local variables, secrets among them
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command()(check.check)
-app.command()(status.status)
-app.command()(run.run)
-app.add_typer(users.app, name="users")
-app.add_typer(groups.app, name="groups")
-app.add_typer(sessions.app, name="sessions")
-app.add_typer(federations.app, name="federations")
+# Each names a module here, which has a function of that name, or an `app` of subcommands.
+_COMMANDS = ("check", "diff", "status", "run", "users", "groups", "sessions", "federations")
+
+
+def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        help="Roles, users and Keycloak's truststore for EDA-style access control on Kubernetes.",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,  # they would show local variables, secrets among them
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in commands:
+        module = import_module(f"{__name__}.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(getattr(module, name))
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -33,7 +40,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     _version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
@@ -44,7 +50,8 @@ def _root(
 
 def main() -> None:
     try:
-        app()
+        # Just the command that is asked for, so that each new one does not slow the others' start.
+        build_app([name for name in sys.argv[1:2] if name in _COMMANDS] or _COMMANDS)()
     except RolekeeperError as error:
         for line in str(error).split("\n"):
             complain(line, "error")

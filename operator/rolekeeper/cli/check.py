@@ -1,6 +1,7 @@
 """`rolekeeper check`."""
 
 import codecs
+import gc
 import io
 import json
 import sys
@@ -10,9 +11,9 @@ import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.cli.cluster import with_cluster
+from rolekeeper.cli.inputs import read_inventory, usable
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
-from rolekeeper.cli.output import NO, complain
-from rolekeeper.rules import offline
+from rolekeeper.cli.output import NO
 from rolekeeper.rules.model import RuleSet
 from rolekeeper.rules.permission import refused
 from rolekeeper.rules.policy import Policy
@@ -33,6 +34,7 @@ def check(
     if "-" in (files or ()):
         raise typer.BadParameter("standard input carries the questions: name a file", param_hint="-f")
     policy = Policy(load_rules(files, namespace, base_namespace, role_quota))
+    gc.enable()  # the questions may never end
     understood = True
     for line in _lines():
         try:
@@ -48,10 +50,7 @@ def check(
 def load_rules(files: list[str] | None, namespace: str | None, base_namespace: str, quota: int) -> RuleSet:
     """From the files if there are any, else from the cluster's cache."""
     if files:
-        loaded = offline.load(files, namespace=namespace, base_namespace=base_namespace, role_quota=quota)
-        for warning in loaded.warnings():
-            complain(warning)
-        return loaded.rules
+        return usable(read_inventory(files, namespace, base_namespace, quota)).rules
     from rolekeeper.kube.cache_reader import CacheReader
 
     return with_cluster(lambda kube: CacheReader(kube, base_namespace).read()).rules

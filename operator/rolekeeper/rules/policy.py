@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
-from rolekeeper.rules import offline
+from rolekeeper.rules import files
 from rolekeeper.rules.compiler import denying_its_scope
 from rolekeeper.rules.indexes import Plurals
+from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.model import Role, RuleSet
 from rolekeeper.rules.subject import Subject
 
@@ -36,13 +37,11 @@ class Policy:
 
         Raises `PolicyError` where a rule may have been lost. An invalid role fails closed, with a warning.
         """
-        paths = [paths] if isinstance(paths, str | os.PathLike) else paths
-        loaded = offline.load(
-            paths, namespace=namespace, base_namespace=base_namespace, role_quota=role_quota
-        )
-        for warning in loaded.warnings():
+        sources = files.read(paths, namespace=namespace, base_namespace=base_namespace)
+        inventory = Inventory(sources, base_namespace, role_quota).require_whole()
+        for warning in inventory.warnings():
             warnings.warn(warning, stacklevel=2)
-        return cls(loaded.rules)
+        return cls(inventory.rules)
 
     def subject(self, roles: Iterable[str] = (), groups: Iterable[str] = ()) -> Subject:
         """Roles are `name` or `namespace:name`. Groups are paths, where `noc` is short for `/noc`."""

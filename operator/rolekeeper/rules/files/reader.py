@@ -14,7 +14,7 @@ from rolekeeper.rules.files.vocabulary import RULE_LISTS
 
 
 def read(
-    paths: Iterable[str | os.PathLike[str]],
+    paths: Iterable[str | os.PathLike[str]] | str | os.PathLike[str],
     *,
     namespace: str | None = None,
     base_namespace: str = BASE_NAMESPACE,

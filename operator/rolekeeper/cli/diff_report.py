@@ -1,0 +1,127 @@
+"""A diff for people: on a terminal, or as a comment on a pull request."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from rolekeeper.api.names import Json
+from rolekeeper.api.text import printable
+from rolekeeper.rules.inventory import Inventory
+from rolekeeper.rules.review.diff import Change, diff
+from rolekeeper.rules.review.memberships import Reassignment, changed_bindings, changed_memberships
+
+_TYPES = {"gvr": "resource", "gvk": "kind", "table": "table", "url": "url"}
+_COMMENT_CHARACTERS = 60_000  # GitHub takes 65,536
+
+
+@dataclass(frozen=True)
+class Report:
+    changes: list[Change]
+    bindings: list[Reassignment]
+    memberships: list[Reassignment]
+
+    @classmethod
+    def of(cls, old: Inventory, new: Inventory) -> "Report":
+        changes = diff(old.rules, new.rules)
+        widened: dict[str, bool] = {}
+        for change in changes:
+            if change.holder.kind == "group":
+                widened[change.holder.name] = widened.get(change.holder.name, False) or change.widening
+        return cls(changes, changed_bindings(old.rules, new.rules, widened), changed_memberships(old, new))
+
+    @property
+    def count(self) -> int:
+        return len(self.changes) + len(self.memberships)
+
+    @property
+    def widening(self) -> int:
+        return sum(c.widening for c in self.changes) + sum(m.widening for m in self.memberships)
+
+    @property
+    def summary(self) -> str:
+        if not self.count:
+            return "No access changes."
+        return f"{self.count} {'change' if self.count == 1 else 'changes'}, {self.widening} widening."
+
+    def as_json(self) -> Json:
+        return {
+            "changes": [change.as_json() for change in self.changes],
+            "bindings": [binding.as_json() for binding in self.bindings],
+            "memberships": [membership.as_json() for membership in self.memberships],
+            "widening": self.widening > 0,
+        }
+
+    def text(self, *, witnesses: bool) -> Iterator[str]:
+        bindings = {binding.holder: binding for binding in self.bindings}
+        for holder, changes in groupby(self.changes, lambda change: change.holder):
+            binding = bindings.get(holder)
+            yield " ".join(holder) + (f" ({_reassigned(binding, str)})" if binding else "")
+            for change in changes:
+                shift = f"{change.before} -> {change.after}"
+                yield f"  {_sign(change)} {shift:24} {_TYPES[change.type]:8} {_requests(change, str)}"
+                if witnesses:
+                    yield f"      {json.dumps(change.witness)}"
+        for membership in self.memberships:
+            yield " ".join(membership.holder)
+            yield f"  {_sign(membership)} {_reassigned(membership, str)}"
+        yield self.summary
+
+    def markdown(self) -> Iterator[str]:
+        yield f"**rolekeeper:** {self.summary}"
+        if not self.count:
+            return
+        yield from ("", "| | who | change | type | requests |", "| --- | --- | --- | --- | --- |")
+        rows = list(self._rows())
+        room = _COMMENT_CHARACTERS
+        for shown, row in enumerate(rows):
+            if (room := room - len(row) - 1) < 0:
+                yield from (
+                    "",
+                    f"{len(rows) - shown} more rows are left out: run `rolekeeper diff` to see them.",
+                )
+                return
+            yield row
+
+    def _rows(self) -> Iterator[str]:
+        """Widening first, so that a long report never hides it."""
+        items: list[Change | Reassignment] = [*self.memberships, *self.bindings, *self.changes]
+        for item in sorted(items, key=lambda item: not item.widening):
+            if isinstance(item, Change):
+                cells = [f"{item.before} → {item.after}", _TYPES[item.type], _requests(item, _code)]
+            else:
+                cells = [_reassigned(item, _code), "", ""]
+            who = f"{item.holder.kind} {_code(item.holder.name)}"
+            yield "| " + " | ".join(["**widens**" if item.widening else "narrows", who, *cells]) + " |"
+
+
+def _sign(item: Change | Reassignment) -> str:
+    return "+" if item.widening else "-"
+
+
+def _requests(change: Change, quoted: Callable[[str], str]) -> str:
+    words = [quoted(change.pattern)]
+    if change.exceptions:
+        words += ["except", ", ".join(map(quoted, change.exceptions))]
+    if change.namespace:
+        words += ["in", quoted(change.namespace)]
+    elif change.other_namespaces:
+        words += ["outside", ", ".join(map(quoted, change.other_namespaces))]
+    return " ".join(words)
+
+
+def _reassigned(item: Reassignment, quoted: Callable[[str], str]) -> str:
+    verbs = ("gains", "loses") if item.holder.kind == "group" else ("joins", "leaves")
+    lists = zip(verbs, (item.added, item.removed), strict=True)
+    return "; ".join(f"{verb} {', '.join(map(quoted, names))}" for verb, names in lists if names)
+
+
+def _code(text: str) -> str:
+    """A code span in a table cell, inside which nothing is markup."""
+    text = printable(text)
+    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
+    padding = " " if "`" in text else ""
+    # A backslash before our own would undo it, and end the cell.
+    cell = re.sub(r"\\(?=\|)", "\\\\ ", text).replace("|", "\\|")
+    return f"{fence}{padding}{cell}{padding}{fence}"

@@ -1,0 +1,209 @@
+"""Transactions and workflows: what each action needs."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rolekeeper.api.checks import ModelWithDefaults, refusal
+from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
+from rolekeeper.api.text import brief
+from rolekeeper.rules.permission import Permission
+from rolekeeper.rules.requests import BadRequest
+from rolekeeper.rules.subject import Subject
+
+MAX_INPUTS = 10_000
+
+Action = Literal[
+    "commit", "revert", "dryRun", "mergeRequest", "branchCommit",
+    "viewResult", "nodeConfigDiff", "restore", "workflowResult",
+]  # fmt: skip
+_ON_EVERY_INPUT = {
+    "commit": "readWrite",
+    "revert": "readWrite",
+    "dryRun": "readPropose",
+    "mergeRequest": "readPropose",
+    "branchCommit": "readPropose",
+    "viewResult": "read",
+}
+_BY_URL = {
+    "nodeConfigDiff": ("read", "/core/transaction/v2/result/diffs/nodecfg/"),
+    "restore": ("readWrite", "/core/transaction/v2/restore/"),
+}
+_GOVERNS_ALL = {"clusterrole", "clusterroles", "namespace", "namespaces"}
+
+
+def judged_in(group: str, kind_or_plural: str, namespace: str | None) -> str | None:
+    """These are stored in a namespace, but a Role there must not be able to write itself a ClusterRole."""
+    governs_all = group == IDENTITY_GROUP or (group == ROLE_GROUP and kind_or_plural.lower() in _GOVERNS_ALL)
+    return None if governs_all else namespace
+
+
+class Input(ModelWithDefaults):
+    """A resource that a transaction changes."""
+
+    group: str
+    version: str
+    kind: str
+    namespace: str | None = None
+    name: str | None = None
+
+    def put_to(self, subject: Subject) -> Permission:
+        return subject.kind(
+            self.group, self.version, self.kind, judged_in(self.group, self.kind, self.namespace)
+        )
+
+    def __str__(self) -> str:
+        where = "/".join(filter(None, (self.namespace, self.name)))
+        return brief(f"{self.kind}.{self.group}/{self.version} {where}".strip(), 400)
+
+
+class Workflow(Input):
+    """A workflow, and the one that started it."""
+
+    parent: "Workflow | None" = None
+
+
+@dataclass(frozen=True)
+class Check:
+    """One thing that an action needs."""
+
+    what: str
+    needs: str
+    permission: Permission
+
+    @property
+    def met(self) -> bool:
+        return self.permission.allows(self.needs)
+
+    def __str__(self) -> str:
+        rule = self.permission.rule
+        has = (
+            f"the role {rule.role} denies it" if rule and self.permission.denied else f"has {self.permission}"
+        )
+        return f"{self.what} needs {self.needs}, and {self.permission.error or has}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    checks: tuple[Check, ...]
+
+    @property
+    def allowed(self) -> bool:
+        return bool(self.checks) and all(check.met for check in self.checks)
+
+    @property
+    def reason(self) -> str | None:
+        """Why not."""
+        if self.allowed:
+            return None
+        blocking = [check for check in self.checks if not check.met]
+        more = f" (and {len(blocking) - 1} more)" if len(blocking) > 1 else ""
+        return f"{blocking[0]}{more}" if blocking else "there are no inputs, and an empty list allows nothing"
+
+    def as_json(self) -> Json:
+        if self.allowed:
+            return {"allowed": True}
+        blocked = [
+            {"index": index, "input": check.what, "needs": check.needs, **check.permission.as_json()}
+            for index, check in enumerate(self.checks)
+            if not check.met
+        ]
+        return {"allowed": False, "reason": self.reason, "blocked": blocked}
+
+
+class ActionRequest(ModelWithDefaults):
+    """`inputs` or `transaction` for an action on inputs, `id` for one by URL, `workflow` for a result."""
+
+    action: Action
+    inputs: list[Input] | None = Field(None, max_length=MAX_INPUTS)
+    transaction: dict[str, Any] | None = None
+    id: int | None = Field(None, ge=0)
+    workflow: Workflow | None = None
+
+    @model_validator(mode="after")
+    def _has_its_object(self) -> Self:
+        given = [
+            name for name in ("inputs", "transaction", "id", "workflow") if getattr(self, name) is not None
+        ]
+        one_of = ["inputs", "transaction"] if self.action in _ON_EVERY_INPUT else ["workflow"]
+        one_of = ["id"] if self.action in _BY_URL else one_of
+        if len(given) != 1 or given[0] not in one_of:
+            raise refusal(f"the action {self.action} takes {' or '.join(one_of)}, and nothing else")
+        return self
+
+    def put_to(self, subject: Subject) -> Verdict:
+        """Raises `BadRequest` for a transaction that cannot be read."""
+        if self.action in _BY_URL:
+            needs, path = _BY_URL[self.action]
+            return Verdict((Check(f"{path}{self.id}", needs, subject.url(f"{path}{self.id}")),))
+        if root := self.workflow:
+            while root.parent:
+                root = root.parent
+            return Verdict((Check(str(root), "read", root.put_to(subject)),))
+        inputs = self.inputs if self.transaction is None else transaction_inputs(self.transaction)
+        needs = _ON_EVERY_INPUT[self.action]
+        return Verdict(tuple(Check(str(one), needs, one.put_to(subject)) for one in inputs or ()))
+
+
+def posted_transaction(body: object) -> ActionRequest:
+    """What posting this body to /core/transaction/v2 asks for."""
+    dry_run = _field(body, "dryRun", bool, "the transaction", required=False)
+    return ActionRequest(action="dryRun" if dry_run else "commit", inputs=transaction_inputs(body))
+
+
+def transaction_inputs(body: object) -> list[Input]:
+    changes = _field(body, "crs", list, "the transaction", required=False) or []
+    if len(changes) > MAX_INPUTS:
+        raise BadRequest(f"the transaction has more than {MAX_INPUTS} inputs")
+    return [
+        _input(_field(change, "type", dict, f"crs[{n}]"), f"crs[{n}].type")
+        for n, change in enumerate(changes)
+    ]
+
+
+def _input(operations: Json, place: str) -> Input:
+    match [name for name, value in operations.items() if value is not None]:
+        case ["create" | "replace" | "modify" as name]:
+            place = f"{place}.{name}"
+            return _written(_field(operations[name], "value", dict, place), f"{place}.value")
+        case ["delete"]:
+            return _named(operations["delete"], f"{place}.delete")
+        case ["patch"]:
+            return _named(
+                _field(operations["patch"], "target", dict, f"{place}.patch"), f"{place}.patch.target"
+            )
+    raise BadRequest(f"{place} must hold exactly one of create, replace, modify, delete and patch")
+
+
+def _written(obj: Json, place: str) -> Input:
+    group, _, version = _field(obj, "apiVersion", str, place).rpartition("/")
+    meta = _field(obj, "metadata", dict, place)
+    return _located(
+        meta, f"{place}.metadata", group=group, version=version, kind=_field(obj, "kind", str, place)
+    )
+
+
+def _named(target: object, place: str) -> Input:
+    gvk = _field(target, "gvk", dict, place)
+    return _located(
+        target, place, **{key: _field(gvk, key, str, f"{place}.gvk") for key in ("group", "version", "kind")}
+    )
+
+
+def _located(holder: object, place: str, **gvk: str) -> Input:
+    namespace, name = (_field(holder, key, str, place, required=False) for key in ("namespace", "name"))
+    return Input.model_construct(None, **gvk, namespace=namespace, name=name)
+
+
+def _field(holder: object, name: str, kind: type, place: str, *, required: bool = True) -> Any:
+    if not isinstance(holder, dict):
+        raise BadRequest(f"{place} must be a mapping of fields")
+    # Go's JSON reader ignores case, so the server behind us might take the other spelling.
+    if any(key != name and str(key).casefold() == name.casefold() for key in holder):
+        raise BadRequest(f"{place} must spell {name} in just that way")
+    value = holder.get(name)
+    if not isinstance(value, kind) and (required or value is not None):
+        words = {str: "text", bool: "true or false", list: "a list", dict: "a mapping of fields"}
+        raise BadRequest(f"{place}: {name} must be {words[kind]}")
+    return value

@@ -1,0 +1,113 @@
+import json
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from testbed.objects import identity
+from testbed.roles import role, url
+
+NOC = identity("UserGroup", "noc", roles=["viewer"])
+
+
+class Repository:
+    def __init__(self, folder):
+        self.folder = folder
+        self.git("init", "--initial-branch=main")
+
+    def git(self, *args):
+        who = ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
+        subprocess.run(["git", *who, *args], cwd=self.folder, check=True, capture_output=True)
+
+    def write(self, name, *objects):
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / name).write_text(yaml.safe_dump_all(objects))
+
+    def commit(self):
+        self.git("add", ".")
+        self.git("commit", "--message=change")
+
+    def diff(self, *args, cwd="", input=""):
+        command = [sys.executable, "-m", "rolekeeper", "diff", *args]
+        return subprocess.run(command, cwd=self.folder / cwd, input=input, capture_output=True, text=True)
+
+
+@pytest.fixture
+def repository(tmp_path):
+    repository = Repository(tmp_path)
+    repository.write("access/roles/all.YML", role("viewer", url("/a/**")), NOC)
+    repository.write("access/.drafts/ignored.yaml", role("draft", url("/**")))
+    repository.write("elsewhere.yaml", role("other", url("/**")))
+    repository.commit()
+    return repository
+
+
+def test_git_revisions_files_and_standard_input_are_all_sides(repository):
+    for args, cwd in [
+        (["HEAD", "access"], ""),
+        (["main:access/", "access"], ""),
+        (["HEAD", "."], "access/roles"),
+        (["HEAD", ".."], "access/roles"),
+    ]:
+        done = repository.diff(*args, cwd=cwd)
+        assert (done.returncode, done.stdout, done.stderr) == (0, "No access changes.\n", ""), args
+
+    narrower = role("viewer", url("/a/b")), NOC
+    repository.write("access/roles/all.YML", *narrower)
+    expected = repository.diff("HEAD", "access")
+    assert (expected.returncode, expected.stdout.splitlines()[-1]) == (1, "2 changes, 0 widening.")
+    assert repository.diff("HEAD:access", "-", input=yaml.safe_dump_all(narrower)).stdout == expected.stdout
+    repository.commit()
+    assert repository.diff("HEAD~", "HEAD").stdout == expected.stdout
+    assert repository.diff("HEAD~", "HEAD", "--fail-on", "widening").returncode == 0
+    assert repository.diff("HEAD", "HEAD~", "--fail-on", "widening").returncode == 1
+
+
+def test_a_binding_or_a_membership_alone_widens(repository):
+    viewer = role("viewer", url("/a/**"))
+    repository.write(
+        "new.yaml", viewer, identity("UserGroup", "noc", roles=["viewer", "system-administrator"])
+    )
+    report = json.loads(repository.diff("access", "new.yaml", "-o", "json").stdout)
+    assert report["bindings"] == [
+        {"group": "/noc", "added": ["system-administrator"], "removed": [], "widening": True}
+    ]
+    assert {change["group"] for change in report["changes"]} == {"/noc"}
+
+    repository.write("new.yaml", viewer, NOC, identity("User", "ann", groups=["system-administrator"]))
+    done = repository.diff("access", "new.yaml", "--fail-on", "widening")
+    assert (done.returncode, done.stdout) == (
+        1,
+        "user ann\n  + joins /system-administrator\n1 change, 1 widening.\n",
+    )
+
+
+def test_names_stay_text_and_a_long_comment_keeps_what_widens(repository):
+    odd = identity("UserGroup", "odd", federation="corp", name="`a` \\| <b>\u202e", roles=["viewer"])
+    denials = [role(f"a{n}", url(f"/{n}/{'x' * 200}", "none")) for n in range(400)]
+    repository.write("new.yaml", role("viewer", url("/a/**")), NOC, odd, *denials)
+    comment = repository.diff("access", "new.yaml", "-o", "markdown").stdout
+    assert (
+        "| **widens** | group `` /federations/corp/`a` \\ \\| <b>\\u202e `` | none → read | url | `/a/**` |"
+        in comment
+    )
+    assert len(comment) < 65_536
+    assert "more rows are left out" in comment
+    assert "\u202e" not in repository.diff("access", "new.yaml").stdout
+
+
+def test_a_side_that_cannot_be_read_whole_is_no_diff(repository):
+    (repository.folder / "access" / "linked.yaml").symlink_to("../elsewhere.yaml")
+    repository.commit()
+    (repository.folder / "broken.yaml").write_text("kind: [")
+    for args, why in [
+        (["nonesuch", "access"], "nonesuch is no file or folder"),
+        (["--", "--output=x", "access"], "is no git revision"),
+        (["HEAD:acess", "access"], "HEAD has no acess"),
+        (["HEAD", "access"], "HEAD:access/linked.yaml is a link"),
+        (["access", "broken.yaml"], "broken.yaml:"),
+    ]:
+        done = repository.diff(*args)
+        assert (done.returncode, done.stdout) == (2, "")
+        assert why in done.stderr
