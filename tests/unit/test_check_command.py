@@ -91,7 +91,10 @@ def test_no_answer_is_given_without_a_whole_policy(roles):
 
 
 def test_the_library_and_the_command_load_no_cluster_code(roles):
-    script = "import sys, rolekeeper.cli; print({'kopf', 'kubernetes', 'aiohttp', 'rich'} & {*sys.modules})"
+    script = (
+        "import sys, rolekeeper.cli; rolekeeper.cli.build_app(); "
+        "print({'kopf', 'kubernetes', 'aiohttp', 'rich'} & {*sys.modules})"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
     assert Policy.from_files(roles).subject(roles=["viewer"]).url("/a/b").allows("read")
 
