@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from rolekeeper.api.crds import definitions
+from rolekeeper.api.editor_schemas import editor_schemas
 from rolekeeper.rules.cache_format import json_schema
 from testbed import ROOT, chart
 
@@ -45,6 +46,10 @@ def cache_schema() -> Files:
     return {ROOT / "docs" / "rule-cache.schema.json": json.dumps(json_schema(), indent=2) + "\n"}
 
 
+def schemas() -> Files:
+    return {ROOT / "schemas" / name: json.dumps(s, indent=2) + "\n" for name, s in editor_schemas().items()}
+
+
 def manifests() -> Files:
     """With no CRD or Namespace, so that `kubectl delete -k` loses no role."""
     objects = [item for item in chart.render() if item["kind"] != "CustomResourceDefinition"]
@@ -74,7 +79,7 @@ def main() -> int:
     parser.add_argument("--check", action="store_true", help="write nothing; fail if a file is out of date")
     check = parser.parse_args().check
     stale = False
-    for generator in (crds, cache_schema, manifests):
+    for generator in (crds, cache_schema, schemas, manifests):
         for path, text in differences(generator).items():
             stale = True
             print(f"{path.relative_to(ROOT)}: {'out of date, run `make generate`' if check else 'updated'}")

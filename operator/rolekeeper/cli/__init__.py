@@ -12,7 +12,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.cli.output import COULD_NOT_RUN, complain
 
 # Each names a module here, which has a function of that name, or an `app` of subcommands.
-_COMMANDS = ("check", "diff", "status", "run", "users", "groups", "sessions", "federations")
+_COMMANDS = ("check", "diff", "lint", "status", "run", "users", "groups", "sessions", "federations")
 
 
 def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
