@@ -12,7 +12,20 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.cli.output import COULD_NOT_RUN, complain
 
 # Each names a module here, which has a function of that name, or an `app` of subcommands.
-_COMMANDS = ("check", "diff", "lint", "status", "run", "users", "groups", "sessions", "federations")
+_COMMANDS = (
+    "check",
+    "can-i",
+    "who-can",
+    "test",
+    "diff",
+    "lint",
+    "status",
+    "run",
+    "users",
+    "groups",
+    "sessions",
+    "federations",
+)
 
 
 def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
@@ -24,11 +37,12 @@ def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in commands:
-        module = import_module(f"{__name__}.{name}")
+        identifier = name.replace("-", "_")
+        module = import_module(f"{__name__}.{identifier}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name)(getattr(module, name))
+            app.command(name)(getattr(module, identifier))
     return app
 
 

@@ -1,0 +1,110 @@
+"""`rolekeeper can-i`."""
+
+from typing import Annotated
+
+import typer
+
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA
+from rolekeeper.cli.asking import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
+from rolekeeper.cli.can_i_report import Report, print_access
+from rolekeeper.cli.inputs import read_inventory, usable
+from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
+from rolekeeper.cli.output import NO, print_json
+from rolekeeper.cli.people import read_people
+from rolekeeper.rules.review import action_files
+from rolekeeper.rules.review.answers import answers
+from rolekeeper.rules.review.askers import Asker
+from rolekeeper.rules.review.targets import VERBS, Vocabulary
+
+
+def _verbs(incomplete: str) -> list[str]:
+    return [
+        verb for verb in (*VERBS, *action_files.ON_INPUTS, *action_files.BY_ID) if verb.startswith(incomplete)
+    ]
+
+
+def can_i(
+    verb: Annotated[str | None, typer.Argument(help=VERB_HELP, autocompletion=_verbs)] = None,
+    target: Annotated[str | None, typer.Argument(help=TARGET_HELP)] = None,
+    users: Annotated[list[str] | None, typer.Option("--as", metavar="USER", help="Ask as this user.")] = None,
+    groups: Annotated[
+        list[str] | None,
+        typer.Option("--as-group", metavar="GROUP", help="Ask as a member. May be repeated."),
+    ] = None,
+    roles: Annotated[
+        list[str] | None,
+        typer.Option("--role", metavar="[NAMESPACE:]NAME", help="Ask as a holder. May be repeated."),
+    ] = None,
+    namespace: AskedNamespace = None,
+    files: Files = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Show the rules that decide.")] = False,
+    list_: Annotated[bool, typer.Option("--list", help="Show all effective access instead.")] = False,
+    transaction: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Judge this transaction. The verb is commit, dryRun and so on."),
+    ] = None,
+    workflow: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Judge reading this workflow's result.")
+    ] = None,
+    output: Output = Format.TEXT,
+    keycloak_url: KeycloakUrl = None,
+    realm: RealmName = REALM,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    role_quota: RoleQuota = ROLE_QUOTA,
+) -> None:
+    """Say whether a user, group or role may do something. Exits 0 for yes and 1 for no.
+
+    For example: rolekeeper can-i write fabrics -n eda --as-group noc --explain
+    """
+    if not (users or groups or roles):
+        raise RolekeeperError("say who asks, with --as, --as-group or --role")
+    modes = list_ + sum(given is not None for given in (target, transaction, workflow))
+    if modes != 1 or (list_ and (verb or explain)):
+        raise RolekeeperError("give one of VERB TARGET, --transaction FILE, --workflow FILE, or --list alone")
+    act = _act(verb, target, transaction, workflow, namespace, files)
+    inventory = usable(read_inventory(files, namespace, base_namespace, role_quota))
+    people = read_people(inventory, keycloak_url, realm, users=users or ())
+    asker = Asker(inventory.rules, people, users or (), groups or (), roles or ())
+    warnings, notes = list(asker.unknown()), list(asker.caveats())
+    if list_:
+        remark(warnings, [*notes, *asker.troubles()])
+        print_access(inventory.rules, asker, namespace, output)
+        return
+    if act:
+        report = Report(inventory, asker, act.answers(asker.subject), act)
+        for answer, (one, _) in zip(report.answers, act.inputs, strict=False):
+            notes += scope_notes(answer.target, one.namespace or None)
+    else:
+        vocabulary = Vocabulary(inventory.rules)
+        needs, asked = vocabulary.question(verb or "", target or "")
+        report = Report(inventory, asker, answers(asker.subject, asker.rules, needs, asked, namespace))
+        warnings += vocabulary.doubts
+        notes += [*scope_notes(asked, namespace), *report.version_notes()]
+    remark(warnings, notes)
+    if output is Format.JSON:
+        print_json(report.as_json())
+    else:
+        report.print(explain=explain)
+    if not report.allowed:
+        raise typer.Exit(NO)
+
+
+def _act(
+    verb: str | None,
+    target: str | None,
+    transaction: str | None,
+    workflow: str | None,
+    namespace: str | None,
+    files: list[str] | None,
+) -> action_files.Act | None:
+    if (path := workflow if transaction is None else transaction) is not None:
+        file, *more = read_files([path], files)
+        if more:
+            raise RolekeeperError(f"{path} is a folder: name one file")
+        if transaction is None:
+            return action_files.read_workflow(*file, verb)
+        return action_files.read_transaction(*file, verb, namespace)
+    if verb in action_files.ON_INPUTS:
+        raise RolekeeperError(f"{verb} takes --transaction FILE in place of a target")
+    return action_files.by_id(verb, target or "") if verb in action_files.BY_ID else None

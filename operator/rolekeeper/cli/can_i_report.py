@@ -1,0 +1,98 @@
+"""What `can-i` prints."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rolekeeper.api.names import Json
+from rolekeeper.cli.asking import print_lines
+from rolekeeper.cli.options import Format
+from rolekeeper.cli.output import print_json, print_table
+from rolekeeper.rules.inventory import Inventory
+from rolekeeper.rules.model import RuleSet, scope_of
+from rolekeeper.rules.review.action_files import Act
+from rolekeeper.rules.review.answers import Answer
+from rolekeeper.rules.review.askers import Asker
+from rolekeeper.rules.review.diff import Change, Comparison, Holder
+from rolekeeper.rules.review.reasons import explanation, reasons
+
+
+@dataclass(frozen=True)
+class Report:
+    inventory: Inventory
+    asker: Asker
+    answers: list[Answer]
+    act: Act | None = None
+
+    @property
+    def allowed(self) -> bool:
+        return bool(self.answers) and all(answer.allowed for answer in self.answers)
+
+    def version_notes(self) -> Iterator[str]:
+        if not self.allowed and (some := [str(answer.target) for answer in self.answers if answer.allowed]):
+            yield f"not every version is allowed, only {', '.join(some)}"
+
+    def print(self, *, explain: bool) -> None:
+        print("yes" if self.allowed else "no")
+        if not self.answers:
+            print("there are no inputs, and an empty list allows nothing")
+        for number, answer in enumerate(self.answers):
+            if explain or (self.act and not answer.allowed):
+                source = self._source(number)
+                where = f"{source['file']}:{source['line']}: " if source else ""
+                name = f"{source['name']}, " if source.get("name") else ""
+                print_lines([f"{where}{name}{answer}"])
+            if explain:
+                print_lines(explanation(self.inventory, self.asker, answer), "  ")
+        if explain:
+            print_lines(self.asker.troubles())
+
+    def as_json(self) -> Json:
+        checks = [
+            {
+                **answer.as_json(),
+                **({"input": source} if (source := self._source(number)) else {}),
+                "reasons": [reason.as_json(self.inventory) for reason in reasons(self.asker, answer)],
+            }
+            for number, answer in enumerate(self.answers)
+        ]
+        notes = [*self.asker.unknown(), *self.asker.caveats(), *self.asker.troubles()]
+        return {"allowed": self.allowed, "checks": checks, "notes": notes}
+
+    def _source(self, number: int) -> Json:
+        if not (self.act and self.act.inputs):
+            return {}
+        one, place = self.act.inputs[number]
+        return {"name": one.name, "file": place.file, "line": place.line}
+
+
+def print_access(rules: RuleSet, asker: Asker, namespace: str | None, output: Format) -> None:
+    """All that an asker may do is how it differs from one with no roles."""
+    changes = list(Comparison(rules, rules).changes(Holder("role", ""), [], asker.held.values()))
+    if namespace:
+        scope = namespace if namespace in map(scope_of, asker.held) else None
+        changes = [change for change in changes if change.namespace == scope]
+    rows = [_row(change, namespace) for change in changes]
+    if output is Format.JSON:
+        print_json({"access": rows, "notes": [*asker.unknown(), *asker.caveats(), *asker.troubles()]})
+    elif rows:
+        print_table(("namespace", "access", "type", "requests"), map(_cells, rows))
+    else:
+        print("No access.")
+
+
+def _row(change: Change, namespace: str | None) -> Json:
+    return {
+        "namespace": namespace or change.namespace,
+        "exceptNamespaces": [] if namespace else list(change.other_namespaces),
+        "type": change.type,
+        "pattern": change.pattern,
+        "except": change.exceptions,
+        "access": change.after,
+    }
+
+
+def _cells(row: Json) -> tuple[str, ...]:
+    others = f"!{{{','.join(row['exceptNamespaces'])}}}" if row["exceptNamespaces"] else "*"
+    exceptions = f" except {', '.join(row['except'])}" if row["except"] else ""
+    kind = "resource" if row["type"] == "gvr" else row["type"]
+    return row["namespace"] or others, row["access"], kind, row["pattern"] + exceptions

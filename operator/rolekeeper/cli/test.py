@@ -1,0 +1,89 @@
+"""`rolekeeper test`."""
+# ruff: noqa: PT028 - the function is a command, not one of pytest's
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA, Json
+from rolekeeper.cli.asking import print_lines, read_files, remark
+from rolekeeper.cli.inputs import read_inventory, usable, working
+from rolekeeper.cli.junit import write_junit
+from rolekeeper.cli.options import (
+    BaseNamespace,
+    FileNamespace,
+    Files,
+    Format,
+    KeycloakUrl,
+    Output,
+    RealmName,
+    RoleQuota,
+)
+from rolekeeper.cli.output import NO, print_json
+from rolekeeper.cli.people import read_people
+from rolekeeper.rules.inventory import Inventory
+from rolekeeper.rules.model import Rule
+from rolekeeper.rules.review.expectations import read_expectations
+from rolekeeper.rules.review.reasons import rule_json, rule_text
+from rolekeeper.rules.review.targets import Vocabulary
+from rolekeeper.rules.review.trial import Result, Trial
+
+
+def test(
+    expectations: Annotated[list[str], typer.Argument(help="Files or folders of expectations.")],
+    files: Files = None,
+    namespace: FileNamespace = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML here.")] = None,
+    output: Output = Format.TEXT,
+    keycloak_url: KeycloakUrl = None,
+    realm: RealmName = REALM,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    role_quota: RoleQuota = ROLE_QUOTA,
+) -> None:
+    """Check what users, groups and roles may and may not do. Exits 1 if an expectation fails."""
+    written = list(read_files(expectations, files))
+    inventory = usable(read_inventory(files, namespace, base_namespace, role_quota))
+    vocabulary = Vocabulary(inventory.rules)
+    expected = read_expectations(written, vocabulary)
+    users = {user for one in expected for user in one.entry.user}
+    people = read_people(inventory, keycloak_url, realm, users=users)
+    notes = list(people.caveats(inventory.rules)) if users else []
+    for one in expected:
+        if one.target.scope(one.namespace) != one.namespace:
+            notes.append(f"{one.place}: {one.target} is judged with no namespace, so only ClusterRoles count")
+    remark(vocabulary.doubts, notes)
+    trial = Trial(inventory, people)
+    with working("Testing"):
+        results = [trial.run(one) for one in expected]
+    if junit:
+        write_junit(junit, results)
+    if output is Format.JSON:
+        unexercised = [rule_json(inventory, rule) for rule in trial.unexercised()]
+        print_json({"results": [*map(_as_json, results)], "unexercised": unexercised, "notes": notes})
+    else:
+        _print(inventory, results, trial.unexercised())
+    if any(result.failure for result in results):
+        raise typer.Exit(NO)
+
+
+def _as_json(result: Result) -> Json:
+    place = result.expectation.place
+    return {
+        "name": result.name,
+        "file": place.file,
+        "line": place.line,
+        "passed": not result.failure,
+        "explanation": result.failure,
+    }
+
+
+def _print(inventory: Inventory, results: list[Result], unexercised: list[Rule]) -> None:
+    failed = [result for result in results if result.failure]
+    for result in failed:
+        print_lines([f"FAIL {result.expectation.place}: {result.name}"])
+        print_lines(result.failure, "  ")
+    if unexercised:
+        print("Rules that no expectation exercised:")
+        print_lines((f"role {rule.role}: {rule_text(inventory, rule)}" for rule in unexercised), "  ")
+    print(f"{len(results) - len(failed)} passed, {len(failed)} failed.")
