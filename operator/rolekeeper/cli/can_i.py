@@ -7,7 +7,7 @@ import typer
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA
 from rolekeeper.cli.asking import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
-from rolekeeper.cli.can_i_report import Report, print_access
+from rolekeeper.cli.can_i_report import Report, list_notes, print_access
 from rolekeeper.cli.inputs import read_inventory, usable
 from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
 from rolekeeper.cli.output import NO, print_json
@@ -68,8 +68,9 @@ def can_i(
     asker = Asker(inventory.rules, people, users or (), groups or (), roles or ())
     warnings, notes = list(asker.unknown()), list(asker.caveats())
     if list_:
-        remark(warnings, [*notes, *asker.troubles()])
-        print_access(inventory.rules, asker, namespace, output)
+        notes += [*asker.troubles(), *list_notes(asker)]
+        remark(warnings, notes)
+        print_access(inventory.rules, asker, namespace, output, [*warnings, *notes])
         return
     if act:
         report = Report(inventory, asker, act.answers(asker.subject), act)
@@ -83,7 +84,7 @@ def can_i(
         notes += [*scope_notes(asked, namespace), *report.version_notes()]
     remark(warnings, notes)
     if output is Format.JSON:
-        print_json(report.as_json())
+        print_json(report.as_json([*warnings, *notes]))
     else:
         report.print(explain=explain)
     if not report.allowed:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
 from rolekeeper.cli.asking import print_lines
 from rolekeeper.cli.options import Format
 from rolekeeper.cli.output import print_json, print_table
@@ -46,7 +46,7 @@ class Report:
         if explain:
             print_lines(self.asker.troubles())
 
-    def as_json(self) -> Json:
+    def as_json(self, notes: list[str]) -> Json:
         checks = [
             {
                 **answer.as_json(),
@@ -55,7 +55,7 @@ class Report:
             }
             for number, answer in enumerate(self.answers)
         ]
-        notes = [*self.asker.unknown(), *self.asker.caveats(), *self.asker.troubles()]
+        notes = [*dict.fromkeys(notes), *self.asker.troubles()]
         return {"allowed": self.allowed, "checks": checks, "notes": notes}
 
     def _source(self, number: int) -> Json:
@@ -65,7 +65,15 @@ class Report:
         return {"name": one.name, "file": place.file, "line": place.line}
 
 
-def print_access(rules: RuleSet, asker: Asker, namespace: str | None, output: Format) -> None:
+def list_notes(asker: Asker) -> Iterator[str]:
+    groups = {group.partition("/")[0] for rule in asker.rules if scope_of(rule.role) for group in rule.groups}
+    if groups & {"*", ROLE_GROUP, IDENTITY_GROUP}:
+        yield "ClusterRoles, Namespaces and identity kinds are judged with no namespace, whatever Roles list"
+
+
+def print_access(
+    rules: RuleSet, asker: Asker, namespace: str | None, output: Format, notes: list[str]
+) -> None:
     """All that an asker may do is how it differs from one with no roles."""
     changes = list(Comparison(rules, rules).changes(Holder("role", ""), [], asker.held.values()))
     if namespace:
@@ -73,7 +81,7 @@ def print_access(rules: RuleSet, asker: Asker, namespace: str | None, output: Fo
         changes = [change for change in changes if change.namespace == scope]
     rows = [_row(change, namespace) for change in changes]
     if output is Format.JSON:
-        print_json({"access": rows, "notes": [*asker.unknown(), *asker.caveats(), *asker.troubles()]})
+        print_json({"access": rows, "notes": notes})
     elif rows:
         print_table(("namespace", "access", "type", "requests"), map(_cells, rows))
     else:

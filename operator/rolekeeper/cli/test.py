@@ -60,6 +60,7 @@ def test(
         write_junit(junit, results)
     if output is Format.JSON:
         unexercised = [rule_json(inventory, rule) for rule in trial.unexercised()]
+        notes = [*dict.fromkeys(vocabulary.doubts), *notes]
         print_json({"results": [*map(_as_json, results)], "unexercised": unexercised, "notes": notes})
     else:
         _print(inventory, results, trial.unexercised())

@@ -50,7 +50,7 @@ def who_can(
             {
                 "allowed": [_as_json(inventory, reach) for reach in allowed],
                 "denied": [_as_json(inventory, reach) for reach in denied],
-                "notes": notes,
+                "notes": [*vocabulary.doubts, *notes],
             }
         )
     else:

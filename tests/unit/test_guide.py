@@ -1,0 +1,60 @@
+"""The pages show what the commands print."""
+
+import os
+import re
+import shutil
+
+from testbed import ROOT
+from testbed.tools import ROLEKEEPER, environment, run
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page):
+    return re.findall(r"^```(console|diff)\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+class Repository:
+    def __init__(self, folder):
+        self.folder = shutil.copytree(DOCS / "pull-request", folder / "example")
+        ours = environment(
+            PATH=f"{ROLEKEEPER.parent}{os.pathsep}{os.environ['PATH']}", KUBECONFIG=os.devnull, PYTHONUTF8=1
+        )
+        self.env = {name: value for name, value in ours.items() if not name.startswith("GIT_")}
+        self.env |= {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1"}
+        self.run("git", "init", "--initial-branch=main")
+        self.run("git", "add", ".")
+        self.run("git", "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "Start")
+
+    def run(self, *command, **more):
+        return run(*command, env=self.env, cwd=self.folder, **more).stdout
+
+    def replay(self, block):
+        """The block as it would be now. One shell runs it all, for the sake of `echo $?`."""
+        commands = re.findall(r"^\$ (.*)$", block, re.MULTILINE)
+        script = "exec 2>&1\n" + "".join(
+            f"{command}\ns=$?; printf '\\0'; (exit $s)\n" for command in commands
+        )
+        printed = self.run("sh", "-c", script, check=False).split("\0")[:-1]
+        return "".join(f"$ {command}\n{text}" for command, text in zip(commands, printed, strict=True))
+
+
+def test_the_guide_and_the_diff_in_the_readme(tmp_path):
+    repository, shown = Repository(tmp_path), []
+    for language, block in blocks(DOCS / "pull-request.md"):
+        if language == "diff":
+            repository.run("git", "apply", input=block)
+        else:
+            assert repository.replay(block) == block
+            shown += re.split(r"^(?=\$ )", block, flags=re.MULTILINE)
+    assert any(step.startswith("$ rolekeeper test") and "FAIL" in step for step in shown)
+    for _, block in blocks(ROOT / "README.md"):
+        for step in re.split(r"^(?=\$ )", block, flags=re.MULTILINE):
+            if step.startswith("$ rolekeeper diff"):
+                assert step in shown
+
+
+def test_the_page_of_can_i(tmp_path):
+    repository, examples = Repository(tmp_path), [block for _, block in blocks(DOCS / "can-i.md")]
+    assert examples
+    assert [*map(repository.replay, examples)] == examples
