@@ -5,6 +5,8 @@ import random
 import socket
 import subprocess
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from testbed.wait import eventually
 
 HOST = "127.0.0.1"
@@ -72,3 +74,26 @@ class Server:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+class ProbedServer(Server):
+    """One of ours, with probes and metrics on `port`."""
+
+    def probe(self, path):
+        """The HTTP status of `/healthz` or `/readyz`, or 0 if nothing listens."""
+        return fetch(self.port, path)[0]
+
+    def wait_ready(self):
+        self.wait_until(lambda: self.probe("/readyz") == 200)
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels, or None if there is none."""
+        status, text = fetch(self.port, "/metrics")
+        assert status == 200, text
+        values = [
+            sample.value
+            for family in text_string_to_metric_families(text)
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        ]
+        return sum(values) if values else None

@@ -1,10 +1,11 @@
-"""What the leader writes on its Lease with each renewal, for `rolekeeper status` to read."""
+"""What the leader writes on its Lease with each renewal, for `rolekeeper status` and the authorizer."""
 
-from pydantic import BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from rolekeeper.api.names import Json
 
 REPORT_ANNOTATION = "rolekeeper.io/report"
+CONFIRMATION_ANNOTATION = "rolekeeper.io/confirmed"
 
 
 class ControllerReport(BaseModel):
@@ -27,3 +28,19 @@ class Report(BaseModel):
             )
         except ValidationError:
             return cls()
+
+
+class Confirmation(BaseModel):
+    """At that time, that version of the ConfigMap rule-cache was what the cluster's objects compile to."""
+
+    version: int
+    at: AwareDatetime
+
+    @classmethod
+    def on(cls, lease: Json) -> "Confirmation | None":
+        try:
+            return cls.model_validate_json(
+                lease["metadata"].get("annotations", {}).get(CONFIRMATION_ANNOTATION, "")
+            )
+        except ValidationError:
+            return None

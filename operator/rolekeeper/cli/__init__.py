@@ -21,6 +21,7 @@ _COMMANDS = (
     "lint",
     "status",
     "run",
+    "serve",
     "users",
     "groups",
     "sessions",

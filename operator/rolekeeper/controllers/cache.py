@@ -3,6 +3,7 @@
 import asyncio
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import lru_cache
 
 from prometheus_client import Counter, Gauge
@@ -10,8 +11,9 @@ from prometheus_client import Counter, Gauge
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import ADMINISTRATOR
+from rolekeeper.api.report import Confirmation
 from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.cache_store import CacheStore
+from rolekeeper.controllers.cache_store import SECONDS_BETWEEN_FLIPS, CacheStore
 from rolekeeper.controllers.claims import Known, mirror_claims
 from rolekeeper.controllers.kinds import Kinds
 from rolekeeper.controllers.outcome import Outcome, State
@@ -21,8 +23,6 @@ from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.cache_packing import Entry, Packed, Packer, group_entry, role_entry
 from rolekeeper.rules.compiler import beyond_quota
 
-# Every reader reloads on a flip, so a burst of changes is published in at most five steps a second.
-_SECONDS_BETWEEN_FLIPS = 0.2
 _REMEMBERED_GROUPS = 20_000
 
 
@@ -51,8 +51,9 @@ class RuleCache(Controller):
         self._group_entry = lru_cache(maxsize=_REMEMBERED_GROUPS)(group_entry)
         self._mirrors = [*roles.mirrors, self.groups, *self._store.mirrors]
         self._wanted: Publication | None = None  # None once an input has changed
+        self._confirmed: Confirmation | None = None
         self._kind_entries: list[Entry] | None = None
-        self._flipped_at = 0.0
+        self._flip_began_at = 0.0
         for mirror in roles.mirrors:
             mirror.listen(self._role_changed)
         for stored in self._store.mirrors:
@@ -82,9 +83,17 @@ class RuleCache(Controller):
         self._wanted = None
         self.wake()
 
+    def confirmation(self) -> Confirmation | None:
+        """Now, if the cache is known to be current; else as of the last time that it was."""
+        current = self.published is self._wanted and self._store.is_as_published
+        if self._confirmed and current and all(mirror.whole for mirror in self._mirrors):
+            self._confirmed = self._confirmed.model_copy(update={"at": datetime.now(UTC)})
+        return self._confirmed
+
     async def reconcile(self) -> Outcome:
         if self._wanted is None:
-            await asyncio.sleep(self._flipped_at + _SECONDS_BETWEEN_FLIPS - time.monotonic())
+            # From the last flip's start, so that slow shards are written during the pause and not after it.
+            await asyncio.sleep(self._flip_began_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
         for mirror in self._mirrors:
             if not mirror.whole:
                 return Outcome(
@@ -93,11 +102,14 @@ class RuleCache(Controller):
         if self._kind_entries is None:
             return Outcome(State.RECONCILING, "Listing", "waiting for API discovery")
 
+        began_at = time.monotonic()
+        as_of = datetime.now(UTC)
         policy = self._wanted = self._wanted or self._compile(self._kind_entries)
         if await self._store.publish(policy.packed):
-            self._flipped_at = time.monotonic()
+            self._flip_began_at = began_at
             self._flips.inc()
         self.published = policy
+        self._confirmed = Confirmation(version=int(self._store.published_version), at=as_of)
         self._shards.set(len(policy.packed.shards))
         self._counts.labels("ready").set(len(policy.outcomes) - policy.failing)
         self._counts.labels("failing").set(policy.failing)

@@ -1,5 +1,6 @@
 """The rule cache's ConfigMaps: shards first, then the one write that makes them the policy."""
 
+import asyncio
 import json
 import time
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,11 @@ from rolekeeper.kube.resources import CONFIG_MAPS, Selection
 from rolekeeper.rules.cache_format import PART_KEY, SHARD_LABEL, sha256, shard_name
 from rolekeeper.rules.cache_packing import Entry, Packed, part_text
 
-_AT_ONCE = 8
+# Every reader reloads on a flip, so a burst of changes is published in at most five steps a second.
+SECONDS_BETWEEN_FLIPS = 0.2
+# A burst of changes touches most shards, and a revocation waits for each round trip to a busy server.
+_WRITES_AT_ONCE = 32
+_DELETIONS_AT_ONCE = 8
 
 
 class Stored(NamedTuple):
@@ -41,26 +46,37 @@ class CacheStore:
         self._shards = context.mirror(Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _keep)
         self._confirm_leadership = context.confirm_leadership
         self._written_version: str | None = None
+        self._flipped_at = 0.0
         self._unused_since: dict[str, float] = {}
         self.mirrors = [self._root, self._shards]
+        self.published_version = ""  # of the rule-cache that `publish` last wrote, or found right
+
+    @property
+    def is_as_published(self) -> bool:
+        seen = self._root.items.get((self._namespace, RULE_CACHE))
+        return seen is not None and seen.version == self.published_version
 
     async def publish(self, packed: Packed) -> bool:
         """Returns whether rule-cache itself was written."""
         for name in packed.shards:
             self._unused_since.pop(name, None)
         wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
-        for start in range(0, len(wanted), _AT_ONCE):
+        for start in range(0, len(wanted), _WRITES_AT_ONCE):
             await all_of(
-                self._write_shard(name, packed.shards[name]) for name in wanted[start : start + _AT_ONCE]
+                self._write_shard(name, packed.shards[name])
+                for name in wanted[start : start + _WRITES_AT_ONCE]
             )
         if self._content(self._root, RULE_CACHE) == _fingerprint(packed.root):
+            self.published_version = self._root.items[self._namespace, RULE_CACHE].version
             return False
+        await asyncio.sleep(self._flipped_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
         # A version that we did not write may be a later leader's. If the Lease is still ours after we saw
         # it, it is not; and any write after it makes ours conflict.
         seen = self._root.items.get((self._namespace, RULE_CACHE))
         if seen is None or seen.version != self._written_version:
             await self._confirm_leadership()
         self._written_version = await self._write(self._root, RULE_CACHE, seen, packed.root, {})
+        self.published_version, self._flipped_at = self._written_version, time.monotonic()
         return True
 
     async def collect(self, packed: Packed) -> float | None:
@@ -70,8 +86,10 @@ class CacheStore:
         self._unused_since = {name: self._unused_since.get(name, now) for name in unused}
         due = [name for name, since in self._unused_since.items() if now - since >= self._grace]
         # A few at a time, so that a revocation never waits behind them.
-        await all_of(self._delete(name, unused[name].version) for name in due[:_AT_ONCE])
-        waiting = [since for name, since in self._unused_since.items() if name not in due[:_AT_ONCE]]
+        await all_of(self._delete(name, unused[name].version) for name in due[:_DELETIONS_AT_ONCE])
+        waiting = [
+            since for name, since in self._unused_since.items() if name not in due[:_DELETIONS_AT_ONCE]
+        ]
         return max(min(waiting) + self._grace - now, 0.05) if waiting else None
 
     def _content(self, mirror: Mirror[Stored], name: str) -> str | None:

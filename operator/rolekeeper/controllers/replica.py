@@ -5,7 +5,7 @@ import logging
 
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
 
-from rolekeeper.api.report import REPORT_ANNOTATION, Report
+from rolekeeper.api.report import CONFIRMATION_ANNOTATION, REPORT_ANNOTATION, Report
 from rolekeeper.controllers.base import Context
 from rolekeeper.controllers.settings import Settings
 from rolekeeper.controllers.term import Term
@@ -45,7 +45,8 @@ class Replica:
 
         def annotations() -> dict[str, str]:
             report = Report(holder=self._lease.identity, controllers=term.report())
-            return {REPORT_ANNOTATION: report.model_dump_json()}
+            said = {REPORT_ANNOTATION: report, CONFIRMATION_ANNOTATION: term.cache.confirmation()}
+            return {key: value.model_dump_json() for key, value in said.items() if value}
 
         try:
             async with asyncio.TaskGroup() as tasks:

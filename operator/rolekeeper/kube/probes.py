@@ -1,6 +1,6 @@
 """The endpoints that the kubelet and Prometheus ask."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import NamedTuple, Protocol
 
@@ -21,20 +21,19 @@ class Probed(Protocol):
     def metrics(self) -> bytes: ...
 
 
-def probe_routes(probed: Probed) -> list[web.RouteDef]:
+def probe_answers(probed: Probed) -> dict[str, Callable[[], web.Response]]:
+    """By path."""
+
     def verdict(problem: str | None) -> web.Response:
         return web.Response(status=503 if problem else 200, text=f"{problem or 'ok'}\n")
 
-    async def health(_: web.Request) -> web.Response:
-        return verdict(probed.why_unhealthy())
-
-    async def readiness(_: web.Request) -> web.Response:
-        return verdict(probed.why_unready())
-
-    async def metrics(_: web.Request) -> web.Response:
-        return web.Response(body=probed.metrics(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
-
-    return [web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", metrics)]
+    return {
+        "/healthz": lambda: verdict(probed.why_unhealthy()),
+        "/readyz": lambda: verdict(probed.why_unready()),
+        "/metrics": lambda: web.Response(
+            body=probed.metrics(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
+        ),
+    }
 
 
 @asynccontextmanager
@@ -52,7 +51,10 @@ async def listening(runner: web.BaseRunner, address: Address) -> AsyncIterator[N
 
 @asynccontextmanager
 async def serving_probes(probed: Probed, address: Address) -> AsyncIterator[None]:
-    app = web.Application()
-    app.add_routes(probe_routes(probed))
-    async with listening(web.AppRunner(app, access_log=None, shutdown_timeout=1), address):
+    answers = probe_answers(probed)
+
+    async def handle(request: web.BaseRequest) -> web.Response:
+        return answers[request.path]() if request.path in answers else web.Response(status=404)
+
+    async with listening(web.ServerRunner(web.Server(handle, access_log=None), shutdown_timeout=1), address):
         yield

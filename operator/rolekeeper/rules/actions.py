@@ -1,14 +1,15 @@
 """Transactions and workflows: what each action needs."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from rolekeeper.api.checks import ModelWithDefaults, refusal
 from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
 from rolekeeper.api.text import brief
-from rolekeeper.rules.permission import Permission
+from rolekeeper.rules.model import Rule
+from rolekeeper.rules.permission import Permission, refused
 from rolekeeper.rules.requests import BadRequest
 from rolekeeper.rules.subject import Subject
 
@@ -64,8 +65,7 @@ class Workflow(Input):
     parent: "Workflow | None" = None
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(NamedTuple):
     """One thing that an action needs."""
 
     what: str
@@ -77,6 +77,8 @@ class Check:
         return self.permission.allows(self.needs)
 
     def __str__(self) -> str:
+        if not self.what:
+            return str(self.permission.error)
         rule = self.permission.rule
         has = (
             f"the role {rule.role} denies it" if rule and self.permission.denied else f"has {self.permission}"
@@ -84,13 +86,34 @@ class Check:
         return f"{self.what} needs {self.needs}, and {self.permission.error or has}"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Verdict:
+    """Use `allowed`, `reason` and `as_json`. It is true if allowed. The other members are internal."""
+
     checks: tuple[Check, ...]
+    shows_a_part: bool = False  # the inputs that pass are shown even if others do not
+
+    @classmethod
+    def refusing(cls, why: object) -> "Verdict":
+        return cls((Check("", "read", refused(why)),))
 
     @property
     def allowed(self) -> bool:
-        return bool(self.checks) and all(check.met for check in self.checks)
+        for check in self.checks:
+            if not check.met:
+                return False
+        return bool(self.checks)
+
+    def __bool__(self) -> bool:
+        return self.allowed
+
+    @property
+    def rule(self) -> Rule | None:
+        """Of the first check that fails, or else of the first."""
+        for check in self.checks:
+            if not check.met:
+                return check.permission.rule
+        return self.checks[0].permission.rule if self.checks else None
 
     @property
     def reason(self) -> str | None:
@@ -102,14 +125,17 @@ class Verdict:
         return f"{blocking[0]}{more}" if blocking else "there are no inputs, and an empty list allows nothing"
 
     def as_json(self) -> Json:
+        part = (
+            {"visible": [n for n, check in enumerate(self.checks) if check.met]} if self.shows_a_part else {}
+        )
         if self.allowed:
-            return {"allowed": True}
+            return {"allowed": True, **part}
         blocked = [
             {"index": index, "input": check.what, "needs": check.needs, **check.permission.as_json()}
             for index, check in enumerate(self.checks)
-            if not check.met
+            if check.what and not check.met
         ]
-        return {"allowed": False, "reason": self.reason, "blocked": blocked}
+        return {"allowed": False, "reason": self.reason, "blocked": blocked, **part}
 
 
 class ActionRequest(ModelWithDefaults):
@@ -143,21 +169,22 @@ class ActionRequest(ModelWithDefaults):
             return Verdict((Check(str(root), "read", root.put_to(subject)),))
         inputs = self.inputs if self.transaction is None else transaction_inputs(self.transaction)
         needs = _ON_EVERY_INPUT[self.action]
-        return Verdict(tuple(Check(str(one), needs, one.put_to(subject)) for one in inputs or ()))
+        checks = tuple(Check(str(one), needs, one.put_to(subject)) for one in inputs or ())
+        return Verdict(checks, shows_a_part=self.action == "viewResult")
 
 
 def posted_transaction(body: object) -> ActionRequest:
     """What posting this body to /core/transaction/v2 asks for."""
-    dry_run = _field(body, "dryRun", bool, "the transaction", required=False)
+    dry_run = json_field(body, "dryRun", bool, "the transaction", required=False)
     return ActionRequest(action="dryRun" if dry_run else "commit", inputs=transaction_inputs(body))
 
 
 def transaction_inputs(body: object) -> list[Input]:
-    changes = _field(body, "crs", list, "the transaction", required=False) or []
+    changes = json_field(body, "crs", list, "the transaction", required=False) or []
     if len(changes) > MAX_INPUTS:
         raise BadRequest(f"the transaction has more than {MAX_INPUTS} inputs")
     return [
-        _input(_field(change, "type", dict, f"crs[{n}]"), f"crs[{n}].type")
+        _input(json_field(change, "type", dict, f"crs[{n}]"), f"crs[{n}].type")
         for n, change in enumerate(changes)
     ]
 
@@ -166,37 +193,39 @@ def _input(operations: Json, place: str) -> Input:
     match [name for name, value in operations.items() if value is not None]:
         case ["create" | "replace" | "modify" as name]:
             place = f"{place}.{name}"
-            return _written(_field(operations[name], "value", dict, place), f"{place}.value")
+            return _written(json_field(operations[name], "value", dict, place), f"{place}.value")
         case ["delete"]:
             return _named(operations["delete"], f"{place}.delete")
         case ["patch"]:
             return _named(
-                _field(operations["patch"], "target", dict, f"{place}.patch"), f"{place}.patch.target"
+                json_field(operations["patch"], "target", dict, f"{place}.patch"), f"{place}.patch.target"
             )
     raise BadRequest(f"{place} must hold exactly one of create, replace, modify, delete and patch")
 
 
 def _written(obj: Json, place: str) -> Input:
-    group, _, version = _field(obj, "apiVersion", str, place).rpartition("/")
-    meta = _field(obj, "metadata", dict, place)
+    group, _, version = json_field(obj, "apiVersion", str, place).rpartition("/")
+    meta = json_field(obj, "metadata", dict, place)
     return _located(
-        meta, f"{place}.metadata", group=group, version=version, kind=_field(obj, "kind", str, place)
+        meta, f"{place}.metadata", group=group, version=version, kind=json_field(obj, "kind", str, place)
     )
 
 
 def _named(target: object, place: str) -> Input:
-    gvk = _field(target, "gvk", dict, place)
+    gvk = json_field(target, "gvk", dict, place)
     return _located(
-        target, place, **{key: _field(gvk, key, str, f"{place}.gvk") for key in ("group", "version", "kind")}
+        target,
+        place,
+        **{key: json_field(gvk, key, str, f"{place}.gvk") for key in ("group", "version", "kind")},
     )
 
 
 def _located(holder: object, place: str, **gvk: str) -> Input:
-    namespace, name = (_field(holder, key, str, place, required=False) for key in ("namespace", "name"))
+    namespace, name = (json_field(holder, key, str, place, required=False) for key in ("namespace", "name"))
     return Input.model_construct(None, **gvk, namespace=namespace, name=name)
 
 
-def _field(holder: object, name: str, kind: type, place: str, *, required: bool = True) -> Any:
+def json_field(holder: object, name: str, kind: type, place: str, *, required: bool = True) -> Any:
     if not isinstance(holder, dict):
         raise BadRequest(f"{place} must be a mapping of fields")
     # Go's JSON reader ignores case, so the server behind us might take the other spelling.

@@ -1,0 +1,57 @@
+"""One JSON line a decision."""
+
+import asyncio
+import json
+import time
+from functools import lru_cache
+from json.encoder import encode_basestring_ascii as _quoted
+from typing import TextIO
+
+from rolekeeper.authorizer.tokens import Caller
+from rolekeeper.rules.cache_packing import stored_rule
+from rolekeeper.rules.model import Rule
+
+_MOST_CHARACTERS = 1024
+
+
+class Audit:
+    """Written by hand, and once for each turn of the event loop: this is on every request's path."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._lines: list[str] = []
+
+    def record(
+        self,
+        caller: Caller | None,
+        what: str,
+        answer: str,
+        rule: Rule | None,
+        reason: str | None,
+        digest: str,
+    ) -> None:
+        now = time.time()
+        who = caller.audited if caller else '"user": null, "groups": []'
+        why = _quoted(reason[:_MOST_CHARACTERS]) if reason else "null"
+        if not self._lines:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._lines.append(
+            f'{{"time": "{_second(int(now))}.{int(now % 1 * 1000):03}Z", {who}, '
+            f'"request": {_quoted(what[:_MOST_CHARACTERS])}, "answer": "{answer}", '
+            f'"rule": {_described(rule) if rule else "null"}, "reason": {why}, "policy": "{digest}"}}\n'
+        )
+
+    def flush(self) -> None:
+        lines, self._lines = self._lines, []
+        self._stream.write("".join(lines))
+        self._stream.flush()
+
+
+@lru_cache(maxsize=1)
+def _second(seconds: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
+
+
+@lru_cache(maxsize=4096)
+def _described(rule: Rule) -> str:
+    return json.dumps({"role": rule.role, **stored_rule(rule)})

@@ -1,0 +1,67 @@
+"""EDA's own questions about access."""
+
+from pydantic import ValidationError
+
+from rolekeeper.api.faults import faults_of, summary
+from rolekeeper.api.names import Json
+from rolekeeper.rules.actions import judged_in
+from rolekeeper.rules.model import Level, scope_of
+from rolekeeper.rules.permission import Permission, refused
+from rolekeeper.rules.questions import AccessQuery
+from rolekeeper.rules.subject import Subject
+
+_ASKABLE = ("read", "readPropose", "readWrite")
+
+
+class LevelQuery(AccessQuery):
+    """The older checkAccess needs `permissions`, and the newer checkaccess ignores it."""
+
+    permissions: str | None = None
+
+
+def check_access(subject: Subject, written: object, *, yes_or_no: bool) -> tuple[str, Permission, Json]:
+    """What was asked, in words; the permission; and the answer."""
+    try:
+        query = LevelQuery.model_validate(written)
+    except ValidationError as error:
+        what, permission, needs = "a query", refused(summary(faults_of(error))), "read"
+    else:
+        what, permission, needs = (
+            _described(query),
+            _as_enforced(query).put_to(subject),
+            query.permissions or "",
+        )
+    if yes_or_no and needs not in _ASKABLE:
+        permission, needs = refused(f"permissions: must be one of {', '.join(_ASKABLE)}"), "read"
+    answer: Json = {"access": permission.allows(needs) if yes_or_no else permission.access}
+    return what, permission, {**answer, "error": permission.error} if permission.error else answer
+
+
+def _as_enforced(query: LevelQuery) -> LevelQuery:
+    if query.type == "gvr" and query.gvr:
+        namespace = judged_in(query.gvr.group, query.gvr.resource, query.namespace)
+    elif query.type == "gvk" and query.gvk:
+        namespace = judged_in(query.gvk.group, query.gvk.kind, query.namespace)
+    else:
+        return query
+    return query.model_copy(update={"namespace": namespace})
+
+
+def _described(query: LevelQuery) -> str:
+    named = {"gvr": query.gvr, "gvk": query.gvk}.get(query.type)
+    target = "/".join(named.model_dump().values()) if named else (query.path or "").partition("?")[0]
+    return f"{query.type} {target}" + (f" in {query.namespace}" if query.namespace else "")
+
+
+def namespaces(subject: Subject) -> Json:
+    """Where the subject's roles have a rule that grants something."""
+    granting = {
+        scope_of(role.reference)
+        for scope in subject.scopes.values()
+        for role in scope.roles
+        if any(rule.level is not Level.DENIED for rule in role.rules)
+    }
+    return {
+        "allNamespaces": None in granting,
+        "namespaces": [{"name": n} for n in sorted(filter(None, granting))],
+    }

@@ -1,0 +1,9 @@
+from rolekeeper.api.errors import RolekeeperError
+
+
+class BadToken(RolekeeperError):
+    """The caller is unknown. The message never quotes the token."""
+
+
+class NotReady(RolekeeperError):
+    """There is no policy, or no key, that may be used. Nothing is allowed."""

@@ -1,0 +1,101 @@
+"""The policy in use, and how old it is."""
+
+import asyncio
+import logging
+import math
+import time
+from contextlib import suppress
+
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import LEASE, RULE_CACHE, Json
+from rolekeeper.api.report import Confirmation
+from rolekeeper.kube.cache_reader import CacheReader
+from rolekeeper.kube.client import Kube
+from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.resources import CONFIG_MAPS, LEASES, Selection
+from rolekeeper.rules.cache_packing import Packer, entries_of
+from rolekeeper.rules.model import RuleSet
+from rolekeeper.rules.policy import Policy
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 0.5
+
+
+class FixedPolicy:
+    """From files, which are read once."""
+
+    problem = None
+    age = 0.0
+
+    def __init__(self, rules: RuleSet) -> None:
+        self.policy: Policy | None = Policy(rules)
+        self.digest = Packer().pack(entries_of(rules)).digest
+
+    async def follow(self) -> None:
+        return
+
+
+class ClusterPolicy:
+    """The last whole version of the rule cache. One that is damaged, unknown or gone changes nothing."""
+
+    def __init__(self, kube: Kube, namespace: str) -> None:
+        self.policy: Policy | None = None
+        self.digest = ""
+        self.problem: str | None = f"{RULE_CACHE} is not read yet"
+        self._reader = CacheReader(kube, namespace)
+        self._root: Mirror[Json] = Mirror(
+            kube, Selection(CONFIG_MAPS, namespace, RULE_CACHE), lambda obj, _: obj
+        )
+        self._lease: Mirror[Confirmation | None] = Mirror(
+            kube, Selection(LEASES, namespace, LEASE), lambda obj, _: Confirmation.on(obj)
+        )
+        self._version = -1
+        self._confirmed_at = -math.inf
+        self._changed = asyncio.Event()
+        self._root.listen(lambda *_: self._changed.set())
+        self._lease.listen(lambda *_: self._take_confirmation())
+
+    @property
+    def age(self) -> float:
+        """Seconds since the leader last found this policy, or an earlier one, to be current."""
+        return max(time.time() - self._confirmed_at, 0)
+
+    async def follow(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._root.follow())
+            tasks.create_task(self._lease.follow())
+            patience = None
+            while True:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._changed.wait(), patience)
+                self._changed.clear()
+                patience = None if await self._load() else _RETRY_SECONDS
+
+    async def _load(self) -> bool:
+        """False if trying again could help."""
+        root = next(iter(self._root.items.values()), None)
+        if root is None:
+            self._note(self._root.problem or f"there is no ConfigMap {RULE_CACHE}: is the operator running?")
+            return True
+        try:
+            snapshot = await self._reader.follow(root)
+        except RolekeeperError as error:
+            self._note(str(error))
+            return False
+        if snapshot.digest != self.digest:
+            self.policy, self.digest = Policy(snapshot.rules), snapshot.digest
+            log.info("policy %s is in use: %d roles", snapshot.digest[:12], len(snapshot.rules.roles))
+        self._version, self.problem = int(root["metadata"]["resourceVersion"]), None
+        self._take_confirmation()
+        return True
+
+    def _take_confirmation(self) -> None:
+        for confirmation in self._lease.items.values():
+            if confirmation and confirmation.version <= self._version:
+                self._confirmed_at = confirmation.at.timestamp()
+
+    def _note(self, problem: str) -> None:
+        if problem != self.problem:
+            log.warning("%s; %s", problem, "the last policy stays" if self.policy else "nothing is allowed")
+        self.problem = problem

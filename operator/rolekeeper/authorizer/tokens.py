@@ -1,0 +1,125 @@
+"""From an access token to who is calling."""
+
+import hashlib
+import json
+import math
+import time
+import warnings
+from collections import OrderedDict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from urllib.parse import quote
+
+from joserfc import jws
+from joserfc.errors import JoseError, SecurityWarning
+
+from rolekeeper.api.names import Json
+from rolekeeper.authorizer.errors import BadToken
+from rolekeeper.authorizer.keys import Keys
+
+REMEMBERED_TOKENS = 10_000
+_LEEWAY_SECONDS = 5  # for a token that is not valid yet; an expired one gets none
+_REALM_ROLE_PREFIX = "edarole_"
+_ALGORITHMS = [*(f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)), "EdDSA"]
+_REGISTRY = jws.JWSRegistry(algorithms=_ALGORITHMS, strict_check_header=False)
+warnings.filterwarnings(
+    "ignore", "EdDSA", SecurityWarning
+)  # only its name is deprecated, and Keycloak uses it
+
+
+@dataclass(frozen=True)
+class Caller:
+    name: str
+    groups: frozenset[str]
+    roles: frozenset[str]
+    expires: float
+
+    @cached_property
+    def headers(self) -> dict[str, str]:
+        """Percent-encoded, so that no name can end the header or the list."""
+        return {
+            "X-Auth-Request-User": _encoded(self.name),
+            "X-Auth-Request-Groups": ",".join(map(_encoded, sorted(self.groups))),
+        }
+
+    @cached_property
+    def audited(self) -> str:
+        """As members of a JSON object."""
+        return json.dumps({"user": self.name, "groups": sorted(self.groups)})[1:-1]
+
+
+def _encoded(text: str) -> str:
+    return quote(text, safe="/@", errors="backslashreplace")
+
+
+class Tokens:
+    def __init__(self, keys: Keys, issuer: str, client: str, *, trust_realm_roles: bool) -> None:
+        self._keys = keys
+        self._issuer = issuer
+        self._client = client
+        self._trust_realm_roles = trust_realm_roles
+        self._verified: OrderedDict[bytes, Caller] = OrderedDict()  # by hash, so that no token is kept
+        keys.on_withdrawal = self._verified.clear
+
+    def __len__(self) -> int:
+        return len(self._verified)
+
+    async def caller(self, token: str) -> Caller:
+        raw = token.encode("ascii", "replace")
+        digest = hashlib.sha256(raw).digest()
+        caller = self._verified.get(digest)
+        if caller is None:
+            caller = self._verified[digest] = self._caller_of(await self._claims(raw))
+            if len(self._verified) > REMEMBERED_TOKENS:
+                self._verified.popitem(last=False)
+        if time.time() >= caller.expires:
+            raise BadToken("the token has expired")
+        return caller
+
+    async def _claims(self, token: bytes) -> Json:
+        try:
+            signed = jws.extract_compact(token, registry=_REGISTRY)
+            header = signed.headers()
+            if header.get("alg") not in _ALGORITHMS:
+                raise BadToken("the token is not signed with an asymmetric algorithm")
+            key_id = header.get("kid")
+            if key_id not in self._keys.by_id:
+                await self._keys.search()
+            key = self._keys.by_id.get(str(key_id))
+            if key is None:
+                raise BadToken("the token is signed with a key that the issuer does not publish")
+            if not jws.validate_compact(signed, key, registry=_REGISTRY):
+                raise BadToken("the token's signature is wrong")
+            return dict(json.loads(signed.payload).items())
+        except (JoseError, ValueError, TypeError, AttributeError, RecursionError):
+            raise BadToken("the token is not a valid signed JWT") from None
+
+    def _caller_of(self, claims: Json) -> Caller:
+        if claims.get("iss") != self._issuer:
+            raise BadToken("the token is from another issuer")
+        if claims.get("azp") != self._client:
+            raise BadToken("the token was issued to another client")
+        if claims.get("typ") != "Bearer":
+            raise BadToken("the token is not an access token")
+        if _seconds(claims.get("nbf", 0)) > time.time() + _LEEWAY_SECONDS:
+            raise BadToken("the token is not valid yet")
+        name = claims.get("preferred_username") or claims.get("sub")
+        if not isinstance(name, str):
+            raise BadToken("the token names no user")
+        # A bare name might be that of a directory's group.
+        groups = frozenset(group for group in _texts(claims.get("groups")) if group.startswith("/"))
+        access = claims.get("realm_access") if self._trust_realm_roles else None
+        realm_roles = _texts(access.get("roles")) if isinstance(access, dict) else []
+        roles = (r.removeprefix(_REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(_REALM_ROLE_PREFIX))
+        return Caller(name, groups, frozenset(roles), _seconds(claims.get("exp")))
+
+
+def _seconds(value: object) -> float:
+    if not isinstance(value, int | float) or not -math.inf < value < math.inf:
+        raise BadToken("the token has no readable expiry or start")
+    return value
+
+
+def _texts(value: Any) -> list[str]:
+    return [item for item in value if isinstance(item, str)] if isinstance(value, list) else []

@@ -1,0 +1,90 @@
+"""`rolekeeper serve`."""
+
+import sys
+from typing import Annotated
+
+from rolekeeper.api.names import BASE_NAMESPACE, CLIENT, ROLE_QUOTA
+from rolekeeper.cli import logs
+from rolekeeper.cli.inputs import read_inventory, usable
+from rolekeeper.cli.options import (
+    BaseNamespace,
+    FileNamespace,
+    Files,
+    Format,
+    LogFormatOption,
+    LogLevel,
+    LogLevelOption,
+    RoleQuota,
+    duration,
+    host_and_port,
+    http_url,
+    setting,
+)
+
+
+def serve(
+    listen: Annotated[str, setting("--listen", "Where to serve.", metavar="HOST:PORT")],
+    issuer: Annotated[
+        str, setting("--issuer", "The realm's URL, as tokens have it in iss.", parser=http_url, metavar="URL")
+    ],
+    files: Files = None,
+    client: Annotated[str, setting("--client", "The client that tokens must be issued to.")] = CLIENT,
+    trust_realm_roles: Annotated[
+        bool, setting("--trust-realm-roles", "Also take roles from realm roles named edarole_REFERENCE.")
+    ] = False,
+    jwks_url: Annotated[
+        str | None,
+        setting("--jwks-url", "Fetch keys here, not where the issuer says.", parser=http_url, metavar="URL"),
+    ] = None,
+    issuer_ca: Annotated[
+        str | None, setting("--issuer-ca", "The CA of that server's certificate.", metavar="FILE")
+    ] = None,
+    max_policy_age: Annotated[
+        float,
+        duration("--max-policy-age", "Answer 503 once the policy is unconfirmed for longer. 0 is never."),
+    ] = 0,
+    namespace: FileNamespace = None,
+    base_namespace: BaseNamespace = BASE_NAMESPACE,
+    role_quota: RoleQuota = ROLE_QUOTA,
+    log_level: LogLevelOption = LogLevel.INFO,
+    log_format: LogFormatOption = Format.TEXT,
+) -> None:
+    """Run the authorizer. Its audit log goes to standard output."""
+    address = host_and_port(listen)
+    rules = usable(read_inventory(files, namespace, base_namespace, role_quota)).rules if files else None
+
+    import asyncio
+    import gc
+
+    import uvloop
+
+    from rolekeeper.authorizer.audit import Audit
+    from rolekeeper.authorizer.gate import Trust, open_gate
+    from rolekeeper.authorizer.server import Service
+    from rolekeeper.kube.probes import Address, listening
+    from rolekeeper.kube.signals import run_until_stopped
+
+    trust = Trust(
+        issuer=issuer,
+        client=client,
+        trust_realm_roles=trust_realm_roles,
+        jwks_url=jwks_url,
+        issuer_ca=issuer_ca,
+        base_namespace=base_namespace,
+        max_policy_age=max_policy_age,
+    )
+
+    async def serving() -> None:
+        async with (
+            open_gate(trust, rules) as gate,
+            listening(Service(gate, Audit(sys.stdout)).runner(), Address(*address)),
+        ):
+            await asyncio.Event().wait()
+
+    logs.configure(log_level, log_format)
+    gc.freeze()  # what is loaded by now stays, and walking it would pause requests
+    gc.enable()
+    try:
+        uvloop.run(run_until_stopped(serving()))
+    except ExceptionGroup as errors:  # so that a port in use is one line, not a traceback
+        raise errors.exceptions[0] from None
