@@ -41,10 +41,10 @@ def _envelopes(survey: Survey) -> Iterator[Finding]:
         if identity and body["kind"] not in survey.claims:
             message = f"{IDENTITY_API_VERSION} has no such kind; write one of {', '.join(survey.claims)}"
             yield Finding.at(document, ("kind",), "wrong-kind", message)
-        elif body["kind"] != "Role" and body["metadata"]["namespace"] != base:
-            if identity or document.place(*path) not in said:
-                message = f"a {body['kind']} is ignored outside {base}; move it there"
-                yield Finding.at(document, path, "wrong-namespace", message)
+        misplaced = body["kind"] != "Role" and body["metadata"]["namespace"] != base
+        if misplaced and (identity or document.place(*path) not in said):
+            message = f"a {body['kind']} is ignored outside {base}; move it there"
+            yield Finding.at(document, path, "wrong-namespace", message)
 
 
 def _roles(survey: Survey) -> Iterator[Finding]:

@@ -42,14 +42,14 @@ class Holders:
                     self._rules[rule.level is Level.DENIED, key].setdefault(role.reference, rule)
 
     def _add(self, holder: str, roles: Collection[Role]) -> None:
-        references = [role.reference for role in roles]
-        scopes = sorted({scope_of(reference) for reference in references}, key=lambda scope: scope or "")
+        references = {role.reference: scope_of(role.reference) for role in roles}
+        scopes = sorted(set(references.values()), key=lambda scope: scope or "")
         bits = {scope: 1 << number for number, scope in enumerate(scopes)}
         bits[None] = (1 << len(scopes)) - 1  # a ClusterRole is in all of the holder's views
         for role in roles:
             # A stand-in for a missing role has the same rules for every group that gets one.
             self.roles[role.reference] = role
-            self.holding[role.reference] |= bits[scope_of(role.reference)] << len(self.views)
+            self.holding[role.reference] |= bits[references[role.reference]] << len(self.views)
         self.views += (View(holder, scope, references) for scope in scopes)
 
     def matching(self, keys: Iterable[Key], *, denial: bool) -> int:

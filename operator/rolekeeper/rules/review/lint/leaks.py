@@ -14,6 +14,7 @@ from rolekeeper.rules.review.lint.survey import Survey, cited
 from rolekeeper.rules.subject import IMPLICIT_TABLES
 
 _IMPLICIT = tuple(f".{'.'.join(start)}." for start in IMPLICIT_TABLES)
+_ABOVE_IMPLICIT = {path for start in _IMPLICIT for path in paths_covering(f"{start}**")}
 
 
 class Request(NamedTuple):
@@ -33,25 +34,30 @@ class Way(NamedTuple):
 def findings(survey: Survey) -> Iterator[Finding]:
     if not survey.first_denials:
         return
-    holders, ways = Holders(survey), _Ways(survey)
+    holders = Holders(survey)
+    ways = _Ways(survey, holders)
     found: dict[Rule, str] = {}
     for role in survey.roles:
         holding = holders.holding.get(role.reference, 0)
         for rule in role.rules if holding else ():
             if rule.level is Level.DENIED:
-                for way in ways.round(rule):
+                for way in ways.round(rule, holding):
                     if views := _allowed(holders, way, holding):
                         found[rule] = _message(holders, way, views)
                         break
             elif rule.type == TABLE_RULES and rule.path.startswith(_IMPLICIT):
-                # A grant may name one table among the many that a denial's wildcards stand for.
-                way, keys = _by_table(_table_in(rule.path)), ways.resource_in(rule.path).keys
-                denied = holders.matching(keys, denial=True) if way.request.text.count(".") >= 6 else 0
-                if views := _allowed(holders, way, denied & holding):
-                    denial = holders.rule(holders.first(views), keys, denial=True)
-                    if not holders.roles[denial.role].error:
-                        found.setdefault(denial, _message(holders, way, views))
+                found.update(_opened_by(rule, holders, ways))
     yield from (survey.about(rule, "leaky-denial", message) for rule, message in found.items())
+
+
+def _opened_by(grant: Rule, holders: Holders, ways: "_Ways") -> Iterator[tuple[Rule, str]]:
+    """A grant may name one table among the many that a denial's wildcards stand for."""
+    table, keys = _table_in(grant.path), ways.resource_in(grant.path).keys
+    denied = holders.matching(keys, denial=True) & holders.holding[grant.role]
+    if denied and table.count(".") >= 6 and (views := _allowed(holders, way := _by_table(table), denied)):
+        denial = holders.rule(holders.first(views), keys, denial=True)
+        if not holders.roles[denial.role].error:
+            yield denial, _message(holders, way, views)
 
 
 def _allowed(holders: Holders, way: Way, views: int) -> int:
@@ -82,7 +88,7 @@ def _by_table(path: str) -> Way:
 
 
 class _Ways:
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, holders: Holders) -> None:
         self._kinds = {
             (group, plural): kind.lower()
             for group, plurals in survey.rules.kinds.items()
@@ -90,16 +96,20 @@ class _Ways:
         }
         self._plurals = Plurals(survey.rules.kinds)
         self._versions: defaultdict[str, set[str]] = defaultdict(set)  # that table grants name, by group
-        for role in survey.roles:
-            for rule in role.of_type(TABLE_RULES):
-                if rule.path.startswith(_IMPLICIT):
+        # The views with a table grant in each group. Most have none, and need not be asked.
+        self._tabled: defaultdict[str, int] = defaultdict(int)
+        self._tabled["*"] = holders.matching(_ABOVE_IMPLICIT, denial=False)
+        for role in holders.roles.values():
+            for rule in role.rules:
+                if rule.path.startswith(_IMPLICIT) and rule.level is not Level.DENIED:
                     group, version, _ = _names_in(rule.path)
                     self._versions[group].add(version)
+                    self._tabled[group] |= holders.holding[role.reference]
 
-    def round(self, denial: Rule) -> Iterator[Way]:
+    def round(self, denial: Rule, views: int) -> Iterator[Way]:
         if denial.type == RESOURCE_RULES:
             for group, resource in product(denial.groups, denial.resources):
-                yield from self._round_resource(group, resource)
+                yield from self._round_resource(group, resource, views)
             return
         path, separator = denial.path, denial.path[0]
         if not path.endswith("**") and path != "/":
@@ -108,15 +118,17 @@ class _Ways:
         if path.startswith(_IMPLICIT) and len(rule_segments(path.removesuffix(".**"))) <= 6:
             yield Way(self.resource_in(path), "deny the resource too, since it holds the same data")
 
-    def _round_resource(self, entry: str, resource: str) -> Iterator[Way]:
+    def _round_resource(self, entry: str, resource: str, views: int) -> Iterator[Way]:
         group, _, version = entry.partition("/")
         versions = [version or "*"]
         if versions == ["*"]:
             versions += sorted(self._versions.get(group, ()))
         else:
             cure = f"deny {group}/*, since every version shows the same objects"
-            other = _resource(f"{group}/*", (resource,), resource)
-            yield Way(other._replace(text=f"{resource} in other versions of {group}"), cure)
+            keys = tuple(product(("*", f"{group}/*"), ("*", resource)))
+            yield Way(Request(f"{resource} in other versions of {group}", keys), cure)
+        if not (views & self._tabled["*"] or views & self._tabled[group]):
+            return
         kind = self._kinds.get((group, resource)) or _guessed_kind(resource)
         if kind == "*" or resource in self._plurals.of(group, kind):
             for start, version in product(_IMPLICIT, versions):

@@ -1,24 +1,24 @@
 """The ways in which a rule can be written so as to match something."""
 
 from functools import lru_cache
+from itertools import accumulate
 
-from rolekeeper.rules.indexes import rule_segments
+
+def paths_covering(path: str) -> tuple[str, ...]:
+    """Every rule path that matches all that `path` does."""
+    separator = path[0]
+    parent, _, last = path.rpartition(separator)
+    above = _ending_deep(parent, separator)
+    if last in ("", "*", "**"):
+        return path, *above
+    return path, *above, f"{parent}{separator}*", f"{path}{separator}**"
 
 
 @lru_cache(4096)
-def paths_covering(path: str) -> tuple[str, ...]:
-    """Every rule path that matches all that `path` does."""
-    separator, segments = path[0], rule_segments(path)
-    paths, start = [path], separator
-    for segment in segments:
-        paths.append(start + "**")
-        start += segment + separator
-    last = segments[-1] if segments else None
-    if last not in ("*", "**"):
-        paths.append(start + "**")
-        if last:
-            paths.append(path.removesuffix(last) + "*")
-    return tuple(paths)
+def _ending_deep(parent: str, separator: str) -> tuple[str, ...]:
+    """/**, /a/** and /a/b/** for /a/b. Parents repeat far more than paths do."""
+    starts = accumulate(segment + separator for segment in parent.split(separator))
+    return tuple(start + "**" for start in starts)
 
 
 def groups_covering(group: str) -> tuple[str, ...]:
