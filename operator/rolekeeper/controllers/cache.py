@@ -43,6 +43,7 @@ class RuleCache(Controller):
     def __init__(self, context: Context, roles: Roles, kinds: Kinds) -> None:
         super().__init__(context)
         self.published: Publication | None = None
+        self.caught_up = asyncio.Event()  # set while no change waits to be published
         self._roles = roles
         self._kinds = kinds
         self._store = CacheStore(context)
@@ -81,6 +82,7 @@ class RuleCache(Controller):
 
     def _input_changed(self) -> None:
         self._wanted = None
+        self.caught_up.clear()
         self.wake()
 
     def confirmation(self) -> Confirmation | None:
@@ -102,13 +104,14 @@ class RuleCache(Controller):
         if self._kind_entries is None:
             return Outcome(State.RECONCILING, "Listing", "waiting for API discovery")
 
-        began_at = time.monotonic()
-        as_of = datetime.now(UTC)
+        began_at, as_of = time.monotonic(), datetime.now(UTC)
         policy = self._wanted = self._wanted or self._compile(self._kind_entries)
         if await self._store.publish(policy.packed):
             self._flip_began_at = began_at
             self._flips.inc()
         self.published = policy
+        if self._wanted is policy:
+            self.caught_up.set()
         self._confirmed = Confirmation(version=int(self._store.published_version), at=as_of)
         self._shards.set(len(policy.packed.shards))
         self._counts.labels("ready").set(len(policy.outcomes) - policy.failing)

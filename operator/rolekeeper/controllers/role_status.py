@@ -1,6 +1,7 @@
 """Gives each role its conditions, once the cache holds that generation of it."""
 
 import asyncio
+from contextlib import suppress
 
 from rolekeeper.controllers.base import Context, Controller
 from rolekeeper.controllers.cache import Publication, RuleCache
@@ -9,6 +10,8 @@ from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.controllers.roles import KnownRole, Roles
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.mirror import Key, Mirror
+
+_GIVE_WAY_SECONDS = 0.1
 
 
 class RoleStatus(Controller):
@@ -43,6 +46,7 @@ class RoleStatus(Controller):
         refusal = None
         for mirror in self._roles.mirrors:
             for key in [key for key, role in mirror.items.items() if self._news_for(role)]:
+                await self._give_way()
                 try:
                     await self._write(mirror, key)
                 except KubeError as error:
@@ -53,6 +57,12 @@ class RoleStatus(Controller):
         if refusal:
             raise refusal
         return Outcome(State.READY, "Reported", "every published role has its conditions")
+
+    async def _give_way(self) -> None:
+        """The API server's time goes to publishing first. Not for ever, or churn would starve us."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_GIVE_WAY_SECONDS):
+                await self._cache.caught_up.wait()
 
     def _news_for(self, role: KnownRole) -> Outcome | None:
         outcome = self._published.outcomes.get(role.compiled) if self._published else None
