@@ -243,10 +243,45 @@ spec:
         runAsNonRoot: true
         seccompProfile:
           type: RuntimeDefault
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+          - weight: 100
+            podAffinityTerm:
+              topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels:
+                  app.kubernetes.io/name: rolekeeper
+                  app.kubernetes.io/component: operator
       containers:
       - name: operator
         image: localhost/rolekeeper:0.1.0
         imagePullPolicy: IfNotPresent
+        ports:
+        - name: http
+          containerPort: 8080
+        startupProbe:
+          httpGet:
+            path: /healthz
+            port: http
+          periodSeconds: 2
+          failureThreshold: 60
+        livenessProbe:
+          httpGet:
+            path: /healthz
+            port: http
+          timeoutSeconds: 5
+        readinessProbe:
+          httpGet:
+            path: /readyz
+            port: http
+          timeoutSeconds: 5
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop:
+            - ALL
         args:
         - run
         - --listen
@@ -282,47 +317,12 @@ spec:
           value: info
         - name: ROLEKEEPER_LOG_FORMAT
           value: text
-        ports:
-        - name: http
-          containerPort: 8080
-        startupProbe:
-          httpGet:
-            path: /healthz
-            port: http
-          periodSeconds: 2
-          failureThreshold: 60
-        livenessProbe:
-          httpGet:
-            path: /healthz
-            port: http
-          timeoutSeconds: 5
-        readinessProbe:
-          httpGet:
-            path: /readyz
-            port: http
-          timeoutSeconds: 5
-        securityContext:
-          allowPrivilegeEscalation: false
-          readOnlyRootFilesystem: true
-          capabilities:
-            drop:
-            - ALL
         resources:
           limits:
             memory: 1Gi
           requests:
             cpu: 50m
             memory: 192Mi
-      affinity:
-        podAntiAffinity:
-          preferredDuringSchedulingIgnoredDuringExecution:
-          - weight: 100
-            podAffinityTerm:
-              topologyKey: kubernetes.io/hostname
-              labelSelector:
-                matchLabels:
-                  app.kubernetes.io/name: rolekeeper
-                  app.kubernetes.io/component: operator
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy

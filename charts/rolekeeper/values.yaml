@@ -39,6 +39,29 @@ truststore:
   # How long a CA stays trusted after another has replaced it. An overlap costs a second restart.
   caOverlap: 0s
 
+authorizer:
+  # Run `rolekeeper serve` behind the Service rolekeeper-authorizer. It takes tokens issued to keycloak.client.
+  enabled: false
+  # Required: the realm's URL, exactly as tokens have it in iss, such as https://sso.example.com/realms/eda.
+  issuer: ""
+  # Where to fetch the issuer's keys. Empty: where the issuer says.
+  jwksUrl: ""
+  # A ConfigMap in the release's namespace, with that server's CA under ca.crt. Empty: the public CAs.
+  issuerCAConfigMap: ""
+  # Also take roles from realm roles named edarole_REFERENCE.
+  trustRealmRoles: false
+  # Answer 503 once the operator has not confirmed the policy for longer. 0s: never.
+  maxPolicyAge: 0s
+  # The autoscaler keeps the replicas at 80% of their CPU request. One cannot use more than a core.
+  minReplicas: 2
+  maxReplicas: 10
+  resources:
+    requests:
+      cpu: 500m
+      memory: 192Mi
+    limits:
+      memory: 1Gi
+
 crds:
   # The Role and ClusterRole CRDs of core.eda.nokia.com. false where EDA already owns them.
   installRoles: true
@@ -66,6 +89,8 @@ networkPolicy:
   enabled: false
   # Who may read the metrics, as in a NetworkPolicy's `from`. Empty: anyone.
   metricsFrom: []
+  # Who may ask the authorizer, besides those in metricsFrom. Empty: anyone.
+  authorizerFrom: []
   # As in a NetworkPolicy. DNS is always allowed, and with keycloak.url so are the base namespace's Pods.
   egress:
     # The API server, and a Keycloak outside the cluster.
@@ -90,7 +115,8 @@ resources:
   limits:
     memory: 1Gi
 
-# Added to the operator's environment, as in a container's `env`.
+# From here on, for the Pods of both the operator and the authorizer.
+# As in a container's `env`.
 extraEnv: []
 podAnnotations: {}
 podLabels: {}

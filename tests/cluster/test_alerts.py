@@ -1,6 +1,7 @@
-"""The alert rules under real promtool, on made-up series and on what a running operator serves."""
+"""The alert rules under real promtool, on made-up series and on what running processes serve."""
 
 import json
+import math
 import re
 import socket
 import time
@@ -11,6 +12,7 @@ import yaml
 from rolekeeper.api.names import CA_SECRET
 from testbed import ROOT, chart
 from testbed.certificates import make_ca
+from testbed.issuer import Issuer
 from testbed.kubelet import deployment
 from testbed.objects import identity, secret
 from testbed.packages import program
@@ -28,6 +30,7 @@ TROUBLES = {
     "NoLeader": ("rolekeeper_leader", 1, 0),
     "CacheStale": ('rolekeeper_controller_state{controller="cache",state="Ready"}', 1, 0),
     "WatchDown": ('rolekeeper_watch_stale_seconds{watch="roles"}', 1, 45),
+    "PolicyStale": ("rolekeeper_authorizer_policy_age_seconds", 20, 90),
     "RolesInvalid": ('rolekeeper_roles{state="failing"}', 0, 1),
     "CAExpiring": ('rolekeeper_truststore_ca_expiry_timestamp_seconds{subject="CN=a"}', 31 * DAY, 29 * DAY),
     "CAInvalid": ("rolekeeper_truststore_input_invalid", 0, 1),
@@ -58,9 +61,9 @@ def promtool(tmp_path):
     return holds
 
 
-def scraped(operator):
+def scraped(server):
     """As if it served the same for a quarter of an hour. promtool's clock starts at 0."""
-    lines = fetch(operator.port, "/metrics")[1].splitlines()
+    lines = fetch(server.port, "/metrics")[1].splitlines()
     samples = (line.rsplit(" ", 1) for line in lines if line.startswith("rolekeeper_"))
     return {
         name: f"{float(value) - (time.time() if '_timestamp_' in name else 0):.0f}+0x15"
@@ -87,14 +90,27 @@ def test_the_chart_and_the_manual_have_every_rule():
     assert set(re.findall(r"`Rolekeeper(\w+)`", (ROOT / "docs/operations.md").read_text())) == RULES.keys()
 
 
-def test_the_alerts_follow_a_running_operator(cluster, promtool):
+@pytest.fixture
+def authorizer(cluster):
+    with (
+        Issuer() as issuer,
+        cluster.authorizer({"authorizer": {"enabled": True, "issuer": issuer.url}}) as server,
+    ):
+        server.wait_until(lambda: server.probe("/healthz") == 200)
+        yield server
+
+
+def test_the_alerts_follow_a_running_operator_and_authorizer(cluster, authorizer, promtool):
     def ca(content):
         return secret(CA_SECRET, ca=content.decode())
+
+    assert authorizer.metric(TROUBLES["PolicyStale"][0]) == math.inf
+    promtool(case(scraped(authorizer), ["NoLeader", "PolicyStale"]))
 
     cluster.apply(role("default:a", url("/a")), ca(make_ca("lasting").pem))
     leader = cluster.start_operator()
     eventually(lambda: leader.metric("rolekeeper_truststore_certificates") == 1)
-    eventually(lambda: promtool(case(scraped(leader), [])))
+    eventually(lambda: promtool(case(scraped(leader) | scraped(authorizer), [])))
 
     with socket.socket() as closed:
         closed.bind((HOST, 0))
@@ -114,4 +130,5 @@ def test_the_alerts_follow_a_running_operator(cluster, promtool):
         cluster.apply(ca(b"no certificate"))
         selectors = re.findall(r"rolekeeper_\w+(?:\{.*?\})?", " ".join(r["expr"] for r in RULES.values()))
         assert len(selectors) >= len(RULES)
-        eventually(lambda: promtool(case(scraped(standby), [*firing, "CAInvalid"], present=selectors)))
+        firing.append("CAInvalid")
+        eventually(lambda: promtool(case(scraped(standby) | scraped(authorizer), firing, present=selectors)))

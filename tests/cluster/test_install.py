@@ -17,7 +17,11 @@ from rolekeeper.kube.resources import (
     ROLES,
 )
 from testbed import ROOT, chart
-from testbed.cluster import CRDS, NAMESPACES, PODS
+from testbed.certificates import make_ca
+from testbed.cluster import AUTHORIZER, CRDS, NAMESPACES, PODS
+from testbed.front import Front
+from testbed.issuer import Issuer
+from testbed.processes import HOST
 from testbed.wait import eventually
 
 VIEWER = {
@@ -46,6 +50,7 @@ EVERY_SETTING = {
     "truststore": {"mountPath": "/trust", "caRemovalGrace": "90s", "caOverlap": "7d"},
     "log": {"level": "debug", "format": "json"},
 }
+ENABLED = {"enabled": True, "issuer": "https://sso.example/realms/eda"}
 WITH_KEYCLOAK = [
     ("watch", "secrets"),
     ("patch", "users.identity.rolekeeper.io", "admin"),
@@ -57,6 +62,10 @@ WITH_KEYCLOAK = [
 
 def rendered(kind, values=None):
     return [item for item in chart.render(values) if item["kind"] == kind]
+
+
+def authorizer_objects(values):
+    return {item["kind"]: item for item in chart.render(values) if item["metadata"]["name"] == AUTHORIZER}
 
 
 def variables(values=None):
@@ -161,7 +170,7 @@ def test_a_keycloak_url_adds_only_what_keycloak_needs(cluster):
         assert not allowed(cluster, *request), request
 
 
-def test_the_pod_meets_the_restricted_security_standard(cluster):
+def test_the_pods_meet_the_restricted_security_standard(cluster):
     labels = {"pod-security.kubernetes.io/enforce": "restricted"}
     cluster.request("PATCH", NAMESPACES.path(name=cluster.namespace), {"metadata": {"labels": labels}})
     spec = cluster.get(DEPLOYMENTS, "rolekeeper")["spec"]["template"]["spec"]
@@ -171,8 +180,11 @@ def test_the_pod_meets_the_restricted_security_standard(cluster):
         return cluster.request("POST", PODS.path(cluster.namespace) + "?dryRun=All", pod)
 
     eventually(lambda: create({**spec, "securityContext": {}})[0] == 403)
-    status, answer = create(spec)
-    assert status == 201, answer
+    authorizer = authorizer_objects({"authorizer": {**ENABLED, "issuerCAConfigMap": "sso-ca"}})
+    cluster.apply(authorizer["ServiceAccount"])
+    for each in (spec, authorizer["Deployment"]["spec"]["template"]["spec"]):
+        status, answer = create(each)
+        assert status == 201, answer
 
 
 def test_every_setting_has_a_value():
@@ -246,9 +258,80 @@ def test_two_replicas_keep_apart_and_every_selector_finds_them(cluster):
     assert {"to": [{"namespaceSelector": {"matchLabels": base}}]} in egress
 
 
+def test_the_authorizers_objects_are_accepted_and_select_only_its_pods(cluster):
+    proxy, scraper = ({"podSelector": {"matchLabels": {"app": app}}} for app in ("proxy", "scraper"))
+    values = {
+        "authorizer": {**ENABLED, "minReplicas": 3, "maxReplicas": 4},
+        "networkPolicy": {"enabled": True, "metricsFrom": [scraper], "authorizerFrom": [proxy]},
+        "metrics": {"serviceMonitor": {"enabled": True, "labels": {"release": "prometheus"}}},
+        "nodeSelector": {"pool": "system"},
+    }
+    objects = authorizer_objects(values)
+    monitor = objects.pop("ServiceMonitor")
+    cluster.kubectl("create", "--dry-run=server", "-f", "-", input="".join(map(json.dumps, objects.values())))
+
+    kinds = ("Deployment", "PodDisruptionBudget", "Service", "NetworkPolicy", "HorizontalPodAutoscaler")
+    deployment, budget, service, policy, scaler = (objects[kind]["spec"] for kind in kinds)
+    pod, operator = deployment["template"], cluster.get(DEPLOYMENTS, "rolekeeper")["spec"]["template"]
+    ((apart,),) = pod["spec"]["affinity"]["podAntiAffinity"].values()
+    for selector in (
+        apart["podAffinityTerm"]["labelSelector"]["matchLabels"],
+        budget["selector"]["matchLabels"],
+        service["selector"],
+        policy["podSelector"]["matchLabels"],
+    ):
+        assert selector.items() <= pod["metadata"]["labels"].items()
+        assert not selector.items() <= operator["metadata"]["labels"].items()
+    assert pod["spec"]["nodeSelector"] == values["nodeSelector"]
+
+    (container,), (offered,) = pod["spec"]["containers"], service["ports"]
+    assert offered["targetPort"] == container["ports"][0]["name"]
+    assert monitor["spec"]["endpoints"] == [{"port": offered["name"]}]
+    assert (
+        monitor["spec"]["selector"]["matchLabels"].items() <= objects["Service"]["metadata"]["labels"].items()
+    )
+    assert monitor["metadata"]["labels"]["release"] == "prometheus"
+    assert policy["ingress"] == [{"ports": [{"port": offered["targetPort"]}], "from": [proxy, scraper]}]
+    assert (scaler["scaleTargetRef"]["name"], scaler["minReplicas"], scaler["maxReplicas"]) == (
+        AUTHORIZER,
+        3,
+        4,
+    )
+    assert "replicas" not in deployment
+    assert container["resources"]["requests"]["cpu"], "the autoscaler measures against it"
+    with pytest.raises(AssertionError, match="minReplicas is above"):
+        chart.render({"authorizer": {**ENABLED, "minReplicas": 11}})
+
+
+def test_the_authorizer_runs_with_every_value_changed(cluster, tmp_path):
+    ca, pem = make_ca("sso"), tmp_path / "server.pem"
+    certificate = ca.issue(HOST)
+    pem.write_bytes(certificate.pem + certificate.key_pem)
+    cluster.kubectl("create", "configmap", "sso-ca", f"--from-literal=ca.crt={ca.pem.decode()}")
+    with Issuer() as issuer, Front(lambda: issuer.port) as front:
+        front.use_certificate(pem)
+        changed = {"enabled": True, "issuer": issuer.url, "jwksUrl": f"{front.url}/keys"}
+        changed |= {"issuerCAConfigMap": "sso-ca", "trustRealmRoles": True, "maxPolicyAge": "4s"}
+        values = {**EVERY_SETTING, "authorizer": changed}
+        token = issuer.token(azp="portal", realm_access={"roles": [f"edarole_{ADMINISTRATOR}"]})
+        with cluster.authorizer(values) as authorizer:
+            operator = cluster.start_operator(values)
+            authorizer.wait_ready()
+            eventually(lambda: authorizer.forward(token, "/a").status == 200)
+            assert set(front.requests) == {("GET", "/keys")}
+            operator.stop()
+            eventually(lambda: authorizer.forward(token, "/a").status == 503)
+            assert json.loads(authorizer.log().splitlines()[0])
+    assert cluster.rights(AUTHORIZER) == set(), "it has none outside the base namespace"
+    assert cluster.forbidden() == []
+
+
 @pytest.mark.parametrize(
     ("values", "named"),
     [
+        ({"authorizer": {"enabled": True}}, "issuer"),
+        ({"authorizer": {**ENABLED, "jwksUrl": "keycloak/certs"}}, "jwksUrl"),
+        ({"authorizer": {**ENABLED, "maxPolicyAge": 60}}, "maxPolicyAge"),
         ({"basenamespace": "eda"}, "basenamespace"),
         ({"keycloak": {"manageWorkloads": False}}, "manageWorkloads"),
         ({"keycloak": {"workload": "eda-keycloak"}}, "workload"),
@@ -278,3 +361,6 @@ def test_switches_leave_out_what_they_name():
     assert rendered("ValidatingAdmissionPolicyBinding", off) == []
     for optional in ("ServiceMonitor", "PrometheusRule", "NetworkPolicy"):
         assert rendered(optional) == []
+    extras = {"networkPolicy": {"enabled": True}, "metrics": {"serviceMonitor": {"enabled": True}}}
+    assert authorizer_objects(extras) == {}
+    assert not authorizer_objects({"authorizer": ENABLED}).keys() & {"ServiceMonitor", "NetworkPolicy"}

@@ -3,9 +3,10 @@
 import json
 
 from rolekeeper.api import names
-from rolekeeper.kube.resources import CLUSTER_ROLES, EVENTS, Resource
+from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, EVENTS, Resource
 from testbed import chart
 from testbed.audit import Audit
+from testbed.authorizer_process import AuthorizerProcess
 from testbed.operator_process import Operator
 from testbed.tools import Tools
 from testbed.wait import eventually
@@ -16,6 +17,7 @@ PODS = Resource("", "pods", "Pod")
 REPLICA_SETS = Resource("apps", "replicasets", "ReplicaSet")
 SERVICE_ACCOUNTS = Resource("", "serviceaccounts", "ServiceAccount")
 BASE = names.BASE_NAMESPACE
+AUTHORIZER = "rolekeeper-authorizer"
 
 
 class Cluster(Tools):
@@ -105,6 +107,53 @@ class Cluster(Tools):
         if wait:
             operator.wait_ready()
         return operator
+
+    def authorizer(self, values):
+        """The authorizer as the chart would start it, with its own RBAC. A context manager."""
+        objects = {o["kind"]: o for o in chart.render(values) if o["metadata"]["name"] == AUTHORIZER}
+        base = objects["Role"]["metadata"]["namespace"]
+        self.ensure_namespace(base)
+        self.apply(objects["ServiceAccount"], objects["Role"], objects["RoleBinding"])
+        eventually(lambda: self.rights(AUTHORIZER, base))
+
+        pod = objects["Deployment"]["spec"]["template"]["spec"]
+        (container,) = pod["containers"]
+        command, listen, _, *args = container["args"]
+        assert (command, listen) == ("serve", "--listen")  # the process gives both itself, on loopback
+        files = self._mounted(pod, container)
+        variables = {v["name"]: files.get(v["value"], v["value"]) for v in container["env"]}
+        token = self.token(self.namespace, pod["serviceAccountName"])
+        kubeconfig = self.control_plane.write_kubeconfig(AUTHORIZER, token)
+        return AuthorizerProcess(self.control_plane.folder, *args, KUBECONFIG=kubeconfig, **variables)
+
+    def rights(self, account, namespace=BASE):
+        """What a ServiceAccount may do there beyond what any may, as (verb, resource, name)."""
+
+        def of(account):
+            review = {"apiVersion": "authorization.k8s.io/v1", "kind": "SelfSubjectRulesReview"}
+            sent = json.dumps({**review, "spec": {"namespace": namespace}})
+            options = ["--validate=false", f"--as=system:serviceaccount:{self.namespace}:{account}"]
+            answer = json.loads(self.kubectl("create", *options, "-o", "json", "-f", "-", input=sent).stdout)
+            return {
+                (verb, resource, name)
+                for rule in answer["status"]["resourceRules"]
+                for verb in rule["verbs"]
+                for resource in rule["resources"]
+                for name in rule.get("resourceNames", [""])
+            }
+
+        return of(account) - of("default")
+
+    def _mounted(self, pod, container):
+        """Write out the container's ConfigMaps, and map each file's path in it to ours."""
+        sources = {volume["name"]: volume["configMap"]["name"] for volume in pod.get("volumes", ())}
+        files = {}
+        for mount in container.get("volumeMounts", ()):
+            for key, text in self.get(CONFIG_MAPS, sources[mount["name"]])["data"].items():
+                file = self.control_plane.folder / f"{mount['name']}-{key}"
+                file.write_text(text)
+                files[f"{mount['mountPath']}/{key}"] = file
+        return files
 
     def close(self):
         for operator in self.operators:

@@ -22,6 +22,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: rolekeeper does not see changes to {{ $labels.watch }}.
+      - alert: RolekeeperPolicyStale
+        expr: max(rolekeeper_authorizer_policy_age_seconds) > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: An authorizer's policy is not confirmed as current. Revoked permissions may stay in force.
       - alert: RolekeeperRolesInvalid
         expr: max(rolekeeper_roles{state="failing"}) > 0
         for: 5m

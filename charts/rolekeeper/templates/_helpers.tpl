@@ -13,3 +13,13 @@ app.kubernetes.io/component: operator
 {{ include "rolekeeper.selector" . }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 {{- end }}
+
+{{- define "rolekeeper.authorizer.selector" -}}
+app.kubernetes.io/name: rolekeeper
+app.kubernetes.io/component: authorizer
+{{- end }}
+
+{{- define "rolekeeper.authorizer.labels" -}}
+{{ include "rolekeeper.authorizer.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+{{- end }}
