@@ -10,6 +10,15 @@ as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+# For a package that would start a service: take the one file from it.
+take_program() {
+    (cd "$scratch" && apt-get download -qq "$1" && dpkg-deb --extract "$1"_*.deb .)
+    as_root install "$scratch/$2" /usr/local/bin/
+}
+
 echo "Installing $missing."
 case $missing in
 *slapd*)
@@ -20,15 +29,19 @@ esac
 as_root apt-get update -qq
 case $missing in
 *promtool*)
-    # Older releases have it only in the server's package, which would start a service: take the one file.
+    # Older releases have it only in the server's package.
     if ! apt-cache show promtool 2>/dev/null | grep -q '^Version:'; then
-        scratch=$(mktemp -d)
-        trap 'rm -rf "$scratch"' EXIT
-        (cd "$scratch" && apt-get download -qq prometheus && dpkg-deb --extract prometheus_*.deb .)
-        as_root install "$scratch/usr/bin/promtool" /usr/local/bin/
+        take_program prometheus usr/bin/promtool
         missing=$(echo "$missing" | sed 's/promtool//')
     fi
     ;;
 esac
+case $missing in
+*nginx-light*)
+    # Its program is in the package nginx, and needs these libraries.
+    take_program nginx usr/sbin/nginx
+    missing=$(echo "$missing" | sed 's/nginx-light/libpcre2-8-0 openssl zlib1g/')
+    ;;
+esac
 # shellcheck disable=SC2086 # a list of words
-as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends --no-upgrade $missing

@@ -10,6 +10,7 @@ _PACKAGES = {
     "slapd": "slapd",
     "ldapmodify": "ldap-utils",
     "lua5.1": "lua5.1",
+    "nginx": "nginx-light",
     "promtool": "promtool",  # part of prometheus up to Debian 12
 }
 
@@ -30,7 +31,7 @@ def missing_packages():
 
 
 def _find(name):
-    # slapd is in sbin, which an ordinary user's PATH may lack.
+    # slapd and nginx are in sbin, which an ordinary user's PATH may lack.
     return shutil.which(name) or shutil.which(name, path="/usr/sbin")
 
 
