@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 
-from rolekeeper.kube.resources import CLUSTER_ROLES, LEASES
+from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, LEASES
 from testbed.cache import cache_with, create, read_cache
 from testbed.cache_history import CacheHistory
 from testbed.leadership import frozen, leader_among
@@ -127,3 +127,24 @@ def test_a_dead_watch_fails_the_liveness_probe(cluster):
         eventually(lambda: operator.probe("/healthz") == 503, timeout=90)
         proxy.intercept = None
         eventually(lambda: operator.probe("/healthz") == operator.probe("/readyz") == 200)
+
+
+def test_a_write_that_outlives_its_leader_fails_even_if_the_successor_has_nothing_to_change(cluster):
+    late = []
+
+    async def keep_the_flip(request):
+        if request.method == "PUT" and request.path.endswith("/rule-cache"):
+            late.append(await request.json())
+            await asyncio.sleep(60)  # until its client is killed
+
+    with Proxy(cluster.control_plane) as proxy:
+        old = cluster.start_operator(env=proxy.environment(cluster))
+        proxy.intercept = keep_the_flip
+        create(cluster, role("revoked", url("/**")))
+        eventually(lambda: late)
+        old.kill()
+    cluster.request("DELETE", CLUSTER_ROLES.path(cluster.namespace, "revoked"))
+    cluster.request("PATCH", LEASES.path(cluster.namespace, "rolekeeper"), {"spec": {"holderIdentity": ""}})
+    assert leader_among([cluster.start_operator()])
+    assert cluster.request("PUT", CONFIG_MAPS.path(cluster.namespace, "rule-cache"), late[0])[0] == 409
+    cache_with(cluster)

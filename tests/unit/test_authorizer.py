@@ -103,6 +103,7 @@ def test_forward_auth_answers_and_audits(server, issuer):
         403
     ] * 3
 
+    assert server.forward(token, f"/a#access_token={token}").status == 403
     anonymous = server.forward(None, "/a/anonymous")
     assert (anonymous.status, anonymous.headers["WWW-Authenticate"]) == (401, 'Bearer realm="rolekeeper"')
     assert last_audited(server, "GET /a/anonymous")["answer"] == "unauthenticated"

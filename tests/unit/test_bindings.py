@@ -41,7 +41,7 @@ def test_groups_from_files_hold_their_roles(tmp_path):
         ),
         (
             [identity("UserGroup", "a", name="noc"), identity("UserGroup", "noc")],
-            "group /noc is bound at .* too",
+            "the UserGroup at .* stands for /noc too",
         ),
     ],
 )

@@ -17,7 +17,9 @@ def holder(*rules, objects=()):
     return policy_of(role("r", *rules), *objects).subject(["r"])
 
 
-def test_the_engine_agrees_with_the_scanning_model():
+@pytest.mark.parametrize("copied_rules", [2000, 0], ids=["merged", "layered"])
+def test_the_engine_agrees_with_the_scanning_model(copied_rules, monkeypatch):
+    monkeypatch.setattr("rolekeeper.rules.subject._COPIED_RULES", copied_rules)
     seen = Counter()
     for seed in range(300):
         random = Random(seed)

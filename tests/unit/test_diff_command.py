@@ -101,7 +101,21 @@ def test_a_side_that_cannot_be_read_whole_is_no_diff(repository):
     (repository.folder / "access" / "linked.yaml").symlink_to("../elsewhere.yaml")
     repository.commit()
     (repository.folder / "broken.yaml").write_text("kind: [")
+    (repository.folder / "linking").mkdir()
+    (repository.folder / "linking" / "common.d").symlink_to("../access")
+    repository.commit()
+    repository.write("main/all.yaml", NOC)
+    repository.write("twins.yaml", identity("User", "ann"), identity("User", "aaa", username="ann"))
+    backdated = identity("UserGroup", "zzz", name="noc")
+    backdated["metadata"]["creationTimestamp"] = "2020-01-01T00:00:00Z"
+    repository.write("backdated.yaml", NOC, backdated)
+    repository.write("invalid.yaml", identity("User", "ann", email="x"))
     for args, why in [
+        (["HEAD", "linking"], "HEAD:linking/common.d is a link"),
+        (["main", "access"], "both a path and a git revision"),
+        (["access", "twins.yaml"], "stands for ann too"),
+        (["access", "backdated.yaml"], "stands for /noc too"),
+        (["access", "invalid.yaml"], "User ann: spec.email"),
         (["nonesuch", "access"], "nonesuch is no file or folder"),
         (["--", "--output=x", "access"], "is no git revision"),
         (["HEAD:acess", "access"], "HEAD has no acess"),
@@ -111,3 +125,15 @@ def test_a_side_that_cannot_be_read_whole_is_no_diff(repository):
         done = repository.diff(*args)
         assert (done.returncode, done.stdout) == (2, "")
         assert why in done.stderr
+
+
+def test_enabling_a_user_widens_and_disabling_never_does(repository):
+    guard = role("viewer", url("/a", "none")), NOC
+    repository.write("on.yaml", *guard, identity("User", "ann", groups=["noc"]))
+    repository.write("off.yaml", *guard, identity("User", "ann", enabled=False))
+    assert (
+        "  - is disabled; leaves /noc\n1 change, 0 widening." in repository.diff("on.yaml", "off.yaml").stdout
+    )
+    assert (
+        "  + is enabled; joins /noc\n1 change, 1 widening." in repository.diff("off.yaml", "on.yaml").stdout
+    )

@@ -172,6 +172,10 @@ def test_topology_state_is_judged_in_the_bodys_namespace():
     ("line", "body", "why"),
     [
         ("GET /core/alarm/../admin", None, "dot segment"),
+        ("GET /Apps/a.io/v1/boxes", None, "must start with /apps"),
+        ("GET /core/%44B/v2/data", None, "must start with /core/db"),
+        ("DELETE /apps/A.io/v1/Boxes", None, "must be lower-case DNS names"),
+        ("GET /core/query/v1?query=" + ".a" * 5000, None, "longer than 8192"),
         ("GET /core/about?a=1#/x", None, "has a #"),
         ("GET /core/query/v1?query=.a&%71uery=.b", None, "parameter is repeated"),
         ("GET /core/query/v1?query=.a&namespaces=lab;x", None, "has a ;"),
@@ -193,6 +197,7 @@ def test_topology_state_is_judged_in_the_bodys_namespace():
         ),
         ("POST /core/topology/v1/x/state", {"Namespace": "lab"}, "must spell namespace"),
     ],
+    ids=lambda value: str(value)[:40],
 )
 def test_what_could_be_read_in_two_ways_is_refused_to_everyone(line, body, why):
     verdict = http(ADMIN, line, body)
@@ -284,3 +289,9 @@ def test_nothing_crashes_and_nothing_is_allowed_without_a_role(method, segments,
     assert not http("", f"{method} /{'/'.join(segments)}{query}", body)
     assert not http("", "POST /core/transaction/v2", body)
     assert not ask("", body)
+
+
+def test_many_namespaces_cost_one_look_and_no_selector_is_quoted():
+    many = ",".join(f"n{number}" for number in range(4000))
+    verdict = http("lab:all", f'GET /core/query/v1?query=.a{{.b=="private"}}&namespaces=lab,{many}')
+    assert verdict.reason == "the table .a in n3999 needs read, and has none"

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import logging
+import os
 import time
 from functools import lru_cache
 from json.encoder import encode_basestring_ascii as _quoted
@@ -10,6 +12,8 @@ from typing import TextIO
 from rolekeeper.authorizer.tokens import Caller
 from rolekeeper.rules.cache_packing import stored_rule
 from rolekeeper.rules.model import Rule
+
+log = logging.getLogger(__name__)
 
 _MOST_CHARACTERS = 1024
 
@@ -43,8 +47,12 @@ class Audit:
 
     def flush(self) -> None:
         lines, self._lines = self._lines, []
-        self._stream.write("".join(lines))
-        self._stream.flush()
+        try:
+            self._stream.write("".join(lines))
+            self._stream.flush()
+        except OSError as error:  # or requests would go on being allowed, unrecorded
+            log.critical("cannot write the audit log, so stopping: %s", error)
+            os._exit(2)
 
 
 @lru_cache(maxsize=1)

@@ -8,6 +8,7 @@ from rolekeeper.rules.actions import judged_in
 from rolekeeper.rules.model import Level, scope_of
 from rolekeeper.rules.permission import Permission, refused
 from rolekeeper.rules.questions import AccessQuery
+from rolekeeper.rules.requests import loggable
 from rolekeeper.rules.subject import Subject
 
 _ASKABLE = ("read", "readPropose", "readWrite")
@@ -49,7 +50,7 @@ def _as_enforced(query: LevelQuery) -> LevelQuery:
 
 def _described(query: LevelQuery) -> str:
     named = {"gvr": query.gvr, "gvk": query.gvk}.get(query.type)
-    target = "/".join(named.model_dump().values()) if named else (query.path or "").partition("?")[0]
+    target = "/".join(named.model_dump().values()) if named else loggable(query.path or "")
     return f"{query.type} {target}" + (f" in {query.namespace}" if query.namespace else "")
 
 

@@ -22,7 +22,7 @@ from rolekeeper.rules.actions import Verdict
 from rolekeeper.rules.authorize import authorize
 from rolekeeper.rules.model import Rule
 from rolekeeper.rules.questions import parse_json
-from rolekeeper.rules.requests import BadRequest
+from rolekeeper.rules.requests import BadRequest, loggable
 from rolekeeper.rules.routes import judge_request
 
 log = logging.getLogger(__name__)
@@ -105,8 +105,7 @@ class Service:
             raise BadRequest(f"X-Forwarded-Uri differs from what follows {FORWARD_AUTH}")
         body = await _body(request) if request.body_exists else None
         verdict = judge_request(self._gate.subject(caller), method, uri, body or None)
-        # Never the query, which may hold a token.
-        if self._decided(caller, f"{method} {uri.partition('?')[0]}", verdict):
+        if self._decided(caller, f"{method} {loggable(uri)}", verdict):
             return web.Response(headers=caller.headers)
         return _error(403, verdict.reason)
 
@@ -121,6 +120,7 @@ class Service:
             verdict = authorize(subject, item)
             self._decided(caller, _described(item, verdict), verdict)
             results.append(verdict.as_json())
+            await asyncio.sleep(0)  # a large batch must not hold up other callers
         return web.json_response({"results": results, "policy": self._gate.source.digest})
 
     async def _check_access(
@@ -171,7 +171,7 @@ def _only(request: web.BaseRequest, header: str) -> str:
 def _asked(request: web.BaseRequest, path: str) -> str:
     headers = request.headers if path.startswith(FORWARD_AUTH) else {}
     uri = headers.get("X-Forwarded-Uri", path)
-    return f"{headers.get('X-Forwarded-Method', request.method)} {uri.partition('?')[0]}"
+    return f"{headers.get('X-Forwarded-Method', request.method)} {loggable(uri)}"
 
 
 def _described(item: Any, verdict: Verdict) -> str:
@@ -179,7 +179,7 @@ def _described(item: Any, verdict: Verdict) -> str:
         case {"action": str(action)}:
             return f"{action} {', '.join(check.what for check in verdict.checks[:20])}"
         case {"method": str(method), "uri": str(uri)}:
-            return f"{method} {uri.partition('?')[0]}"
+            return f"{method} {loggable(uri)}"
     return "an unreadable request"
 
 

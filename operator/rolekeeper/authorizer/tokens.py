@@ -19,6 +19,7 @@ from rolekeeper.authorizer.errors import BadToken
 from rolekeeper.authorizer.keys import Keys
 
 REMEMBERED_TOKENS = 10_000
+_REMEMBERED_BYTES = 16 * 2**20  # of tokens, since one with many groups costs several times its length
 _LEEWAY_SECONDS = 5  # for a token that is not valid yet; an expired one gets none
 _REALM_ROLE_PREFIX = "edarole_"
 _ALGORITHMS = [*(f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)), "EdDSA"]
@@ -34,6 +35,7 @@ class Caller:
     groups: frozenset[str]
     roles: frozenset[str]
     expires: float
+    token_bytes: int
 
     @cached_property
     def headers(self) -> dict[str, str]:
@@ -60,7 +62,8 @@ class Tokens:
         self._client = client
         self._trust_realm_roles = trust_realm_roles
         self._verified: OrderedDict[bytes, Caller] = OrderedDict()  # by hash, so that no token is kept
-        keys.on_withdrawal = self._verified.clear
+        self._bytes = 0
+        keys.on_withdrawal = self._forget
 
     def __len__(self) -> int:
         return len(self._verified)
@@ -70,12 +73,21 @@ class Tokens:
         digest = hashlib.sha256(raw).digest()
         caller = self._verified.get(digest)
         if caller is None:
-            caller = self._verified[digest] = self._caller_of(await self._claims(raw))
-            if len(self._verified) > REMEMBERED_TOKENS:
-                self._verified.popitem(last=False)
+            caller = self._caller_of(await self._claims(raw), len(raw))
+            self._remember(digest, caller)
         if time.time() >= caller.expires:
             raise BadToken("the token has expired")
         return caller
+
+    def _remember(self, digest: bytes, caller: Caller) -> None:
+        if self._verified.setdefault(digest, caller) is caller:
+            self._bytes += caller.token_bytes
+        while len(self._verified) > REMEMBERED_TOKENS or self._bytes > _REMEMBERED_BYTES:
+            self._bytes -= self._verified.popitem(last=False)[1].token_bytes
+
+    def _forget(self) -> None:
+        self._verified.clear()
+        self._bytes = 0
 
     async def _claims(self, token: bytes) -> Json:
         try:
@@ -95,7 +107,7 @@ class Tokens:
         except (JoseError, ValueError, TypeError, AttributeError, RecursionError):
             raise BadToken("the token is not a valid signed JWT") from None
 
-    def _caller_of(self, claims: Json) -> Caller:
+    def _caller_of(self, claims: Json, token_bytes: int) -> Caller:
         if claims.get("iss") != self._issuer:
             raise BadToken("the token is from another issuer")
         if claims.get("azp") != self._client:
@@ -112,7 +124,7 @@ class Tokens:
         access = claims.get("realm_access") if self._trust_realm_roles else None
         realm_roles = _texts(access.get("roles")) if isinstance(access, dict) else []
         roles = (r.removeprefix(_REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(_REALM_ROLE_PREFIX))
-        return Caller(name, groups, frozenset(roles), _seconds(claims.get("exp")))
+        return Caller(name, groups, frozenset(roles), _seconds(claims.get("exp")), token_bytes)
 
 
 def _seconds(value: object) -> float:

@@ -71,9 +71,14 @@ def diff(
 def _side(side: str, other: str, namespace: str | None, base_namespace: str, quota: int) -> Inventory:
     if side == _CLUSTER:
         return read_inventory(None, namespace, base_namespace, quota)
-    if side == "-" or _is_local(side):
-        return read_inventory([side], namespace, base_namespace, quota)
     revision, _, path = side.partition(":")
+    if side == "-" or _is_local(side):
+        # Or a pull request could add a folder origin/main, and be compared with that.
+        if not side.startswith((".", "/", "-")) and git_files.is_revision(revision):
+            raise RolekeeperError(
+                f"{side} is both a path and a git revision: write ./{side}, or a commit's id"
+            )
+        return read_inventory([side], namespace, base_namespace, quota).require_certain()
     if not git_files.is_revision(revision):
         raise RolekeeperError(f"{side} is no file or folder, and {revision} is no git revision here")
     path = path or (other if _is_local(other) else ".")
@@ -84,7 +89,7 @@ def _side(side: str, other: str, namespace: str | None, base_namespace: str, quo
         if not _is_local(path):
             raise RolekeeperError(f"{revision} has no {path}: check the path, which starts from this folder")
         complain(f"{revision} has no {path}, so that side is empty")
-    return Inventory(sources, base_namespace, quota)
+    return Inventory(sources, base_namespace, quota).require_certain()
 
 
 def _is_local(side: str) -> bool:

@@ -114,7 +114,10 @@ def _requests(change: Change, quoted: Callable[[str], str]) -> str:
 def _reassigned(item: Reassignment, quoted: Callable[[str], str]) -> str:
     verbs = ("gains", "loses") if item.holder.kind == "group" else ("joins", "leaves")
     lists = zip(verbs, (item.added, item.removed), strict=True)
-    return "; ".join(f"{verb} {', '.join(map(quoted, names))}" for verb, names in lists if names)
+    switched = [] if item.enabled is None else ["is enabled" if item.enabled else "is disabled"]
+    return "; ".join(
+        [*switched, *(f"{verb} {', '.join(map(quoted, names))}" for verb, names in lists if names)]
+    )
 
 
 def _code(text: str) -> str:

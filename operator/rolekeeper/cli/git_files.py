@@ -1,5 +1,6 @@
 """Policy files as they are in a git revision."""
 
+import os
 import subprocess
 from pathlib import PurePosixPath
 
@@ -7,7 +8,6 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.rules.files import SUFFIXES
 
 _REGULAR = ("100644", "100755")
-_LINK = "120000"
 
 
 def is_revision(revision: str) -> bool:
@@ -22,14 +22,7 @@ def files_at(revision: str, path: str) -> list[tuple[str, bytes]] | None:
     """Names and contents, chosen as the reader chooses in a folder. None if the revision has no such path."""
     listed = _git("ls-tree", "-r", "-z", "--end-of-options", revision, path).decode(errors="surrogateescape")
     entries = [line.split("\t", 1) for line in listed.split("\0") if line]
-    top = _git("ls-tree", "-z", "--end-of-options", revision, path.rstrip("/") or path).decode(
-        errors="surrogateescape"
-    )
-    root = (
-        PurePosixPath(top.split("\0")[0].partition("\t")[2])
-        if top.count("\0") == 1 and path != "."
-        else PurePosixPath()
-    )
+    root = PurePosixPath(os.path.relpath(path))  # as git prints it
     chosen: dict[str, str] = {}
     for description, name in entries:
         mode, _, blob = description.split()
@@ -37,14 +30,19 @@ def files_at(revision: str, path: str) -> list[tuple[str, bytes]] | None:
         if any(folder.startswith(".") and folder != ".." for folder in below[:-1]):
             continue
         wanted = not below or (name.lower().endswith(SUFFIXES) and not below[-1].startswith(("._", ".#")))
-        # A link or submodule may stand for a folder of roles.
-        if mode not in _REGULAR and (wanted or mode != _LINK or not PurePosixPath(name).suffix):
+        if mode not in _REGULAR and (wanted or not _leads_to_a_file(revision, name)):
             raise RolekeeperError(
                 f"{revision}:{name} is a link or a submodule: check the revision out, and name that folder"
             )
         if wanted:
             chosen[f"{revision}:{name}"] = blob
     return list(zip(chosen, _contents(list(chosen.values())), strict=True)) if entries else None
+
+
+def _leads_to_a_file(revision: str, name: str) -> bool:
+    """Any other link, or a submodule, may stand for a folder of roles."""
+    asked = f"{revision}:./{name}\n".encode(errors="surrogateescape")
+    return _git("cat-file", "--batch-check=%(objecttype)", "--follow-symlinks", input=asked) == b"blob\n"
 
 
 def _contents(blobs: list[str]) -> list[bytes]:

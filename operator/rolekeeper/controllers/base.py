@@ -15,6 +15,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.controllers.settings import Settings
 from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.lease import Lease
 from rolekeeper.kube.mirror import Mirror
 from rolekeeper.kube.resources import Selection
 
@@ -30,7 +31,7 @@ class Context:
 
     kube: Kube
     settings: Settings
-    confirm_leadership: Callable[[], Awaitable[None]]
+    lease: Lease
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
     mirrors: list[Mirror[Any]] = field(default_factory=list)
 

@@ -19,6 +19,7 @@ SECONDS_BETWEEN_FLIPS = 0.2
 # A burst of changes touches most shards, and a revocation waits for each round trip to a busy server.
 _WRITES_AT_ONCE = 32
 _DELETIONS_AT_ONCE = 8
+_REPLACING = "rolekeeper.io/replacing"
 
 
 class Stored(NamedTuple):
@@ -44,8 +45,7 @@ class CacheStore:
         self._grace = context.settings.shard_grace
         self._root = context.mirror(Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _keep)
         self._shards = context.mirror(Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _keep)
-        self._confirm_leadership = context.confirm_leadership
-        self._written_version: str | None = None
+        self._lease = context.lease
         self._flipped_at = 0.0
         self._unused_since: dict[str, float] = {}
         self.mirrors = [self._root, self._shards]
@@ -66,17 +66,18 @@ class CacheStore:
                 self._write_shard(name, packed.shards[name])
                 for name in wanted[start : start + _WRITES_AT_ONCE]
             )
-        if self._content(self._root, RULE_CACHE) == _fingerprint(packed.root):
-            self.published_version = self._root.items[self._namespace, RULE_CACHE].version
-            return False
-        await asyncio.sleep(self._flipped_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
-        # A version that we did not write may be a later leader's. If the Lease is still ours after we saw
-        # it, it is not; and any write after it makes ours conflict.
         seen = self._root.items.get((self._namespace, RULE_CACHE))
-        if seen is None or seen.version != self._written_version:
-            await self._confirm_leadership()
-        self._written_version = await self._write(self._root, RULE_CACHE, seen, packed.root, {})
-        self.published_version, self._flipped_at = self._written_version, time.monotonic()
+        # An earlier leader's write over this version may still be on its way: only a new version stops it.
+        unfenced = seen is not None and seen.version == self._lease.inherited.get(_REPLACING)
+        if seen and seen.content == _fingerprint(packed.root) and not unfenced:
+            self.published_version = seen.version
+            return False
+        # If this succeeds we still lead, so no later leader wrote `seen`; and one who writes next fences us.
+        await self._lease.annotate({_REPLACING: seen.version if seen else ""})
+        await asyncio.sleep(self._flipped_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
+        marks = {"annotations": {_REPLACING: seen.version}} if seen and unfenced else {}
+        self.published_version = await self._write(self._root, RULE_CACHE, seen, packed.root, marks)
+        self._flipped_at = time.monotonic()
         return True
 
     async def collect(self, packed: Packed) -> float | None:
@@ -101,10 +102,10 @@ class CacheStore:
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
 
     async def _write_shard(self, name: str, entries: Iterable[Entry]) -> None:
-        data, labels = {PART_KEY: part_text(entries)}, {SHARD_LABEL: "true"}
+        data, marks = {PART_KEY: part_text(entries)}, {"labels": {**MANAGED_BY, SHARD_LABEL: "true"}}
         try:
             await self._write(
-                self._shards, name, self._shards.items.get((self._namespace, name)), data, labels
+                self._shards, name, self._shards.items.get((self._namespace, name)), data, marks
             )
         except KubeError as error:
             if error.status != 409:
@@ -112,13 +113,13 @@ class CacheStore:
             found = await self._kube.get(
                 CONFIG_MAPS, self._namespace, name
             )  # unlabelled, so we do not see it
-            await self._write(self._shards, name, _keep(found, None) if found else None, data, labels)
+            await self._write(self._shards, name, _keep(found, None) if found else None, data, marks)
 
     async def _write(
-        self, mirror: Mirror[Stored], name: str, over: Stored | None, data: Mapping[str, str], labels: Json
+        self, mirror: Mirror[Stored], name: str, over: Stored | None, data: Mapping[str, str], marks: Json
     ) -> str:
         """Returns the new version."""
-        meta = {"namespace": self._namespace, "name": name, "labels": {**MANAGED_BY, **labels}}
+        meta = {"namespace": self._namespace, "name": name, "labels": MANAGED_BY, **marks}
         body = {"metadata": {**meta, "resourceVersion": over.version if over else None}, "data": data}
         try:
             written = await self._kube.put(CONFIG_MAPS, body)
@@ -126,6 +127,6 @@ class CacheStore:
             if error.status != 422 or over is None:
                 raise
             await self._delete(name, over.version)  # someone made it immutable
-            return await self._write(mirror, name, None, data, labels)
+            return await self._write(mirror, name, None, data, marks)
         mirror.wrote(written)
         return str(written["metadata"]["resourceVersion"])

@@ -40,7 +40,7 @@ class Replica:
             await self._lease.release()
 
     async def _lead(self) -> None:
-        context = Context(self._kube.guarded(self._lease.check), self._settings, self._lease.confirm)
+        context = Context(self._kube.guarded(self._lease.check), self._settings, self._lease)
         term = self._term = Term(context, self._lease.renew_soon)
 
         def annotations() -> dict[str, str]:

@@ -35,10 +35,12 @@ class Lease:
     def __init__(self, kube: Kube, namespace: str) -> None:
         self.identity = f"{socket.gethostname()}_{secrets.token_hex(4)}"
         self.problem: str | None = "the Lease is not read yet"
+        self.inherited: dict[str, str] = {}  # the annotations that earlier holders left
         self._kube = kube
         self._namespace = namespace
         self._held: Json | None = None
         self._trusted_until = 0.0
+        self._writing = asyncio.Lock()
         self._hurry = asyncio.Event()
 
     def check(self) -> None:
@@ -46,9 +48,10 @@ class Lease:
         if time.monotonic() >= self._trusted_until:
             raise LeaseLost("the Lease was not renewed in time")
 
-    async def confirm(self) -> None:
-        """Ask the API server, for a decision that must not rest on our clock."""
-        self._ours(await self._kube.get(LEASES, self._namespace, LEASE))
+    async def annotate(self, annotations: dict[str, str]) -> None:
+        """Renew with these. It fails unless the Lease is ours, so whoever holds it next will see them."""
+        async with self._writing:
+            await self._write(await self._current(), {}, annotations)
 
     def renew_soon(self) -> None:
         self._hurry.set()
@@ -83,7 +86,7 @@ class Lease:
             self.check()
             try:
                 async with asyncio.timeout(_REQUEST_TIMEOUT):
-                    await self._write(await self._current(), {}, annotations())
+                    await self.annotate(annotations())
             except (KubeError, TimeoutError) as error:
                 self._note(error)
 
@@ -112,6 +115,7 @@ class Lease:
             "acquireTime": _now(),
             "leaseTransitions": lease.get("spec", {}).get("leaseTransitions", -1) + 1,
         }
+        self.inherited = lease["metadata"].get("annotations", {})
         await self._write(lease, spec, {})
 
     async def _write(self, lease: Json, spec: Json, annotations: dict[str, str]) -> None:

@@ -142,7 +142,7 @@ class ActionRequest(ModelWithDefaults):
     """`inputs` or `transaction` for an action on inputs, `id` for one by URL, `workflow` for a result."""
 
     action: Action
-    inputs: list[Input] | None = Field(None, max_length=MAX_INPUTS)
+    inputs: list[Input] | None = Field(None, max_length=MAX_INPUTS, fail_fast=True)
     transaction: dict[str, Any] | None = None
     id: int | None = Field(None, ge=0)
     workflow: Workflow | None = None

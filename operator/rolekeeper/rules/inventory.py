@@ -8,6 +8,7 @@ from rolekeeper.api.claims import Claim, S, claim_of, oldest_claims
 from rolekeeper.api.errors import PolicyError
 from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import IDENTITY_API_VERSION
+from rolekeeper.api.users import UserSpec
 from rolekeeper.rules.compiler import reference_of
 from rolekeeper.rules.files import Document, Place, Sources
 from rolekeeper.rules.model import KindMap, Rule, RuleSet
@@ -59,7 +60,7 @@ class Inventory:
 
     def require_whole(self) -> "Inventory":
         fatal = [str(problem) for problem in self.sources.problems if problem.fatal]
-        if fatal := [*fatal, *self._unusable_groups()]:
+        if fatal := [*fatal, *self._doubts("UserGroup", UserGroupSpec, trust_ages=True)]:
             raise PolicyError("\n".join(fatal))
         return self
 
@@ -70,13 +71,23 @@ class Inventory:
                 place = document.place(*(role.faults[0].path if role.faults else ()))
                 yield f"{place}: role {reference} grants nothing: {role.error}"
 
-    def _unusable_groups(self) -> Iterator[str]:
+    def require_certain(self) -> "Inventory":
+        """For files that are to be applied: a cluster would not believe the ages that they claim."""
+        doubts = [
+            *self._doubts("UserGroup", UserGroupSpec, trust_ages=False),
+            *self._doubts("User", UserSpec, trust_ages=False),
+        ]
+        if doubts:
+            raise PolicyError("\n".join(doubts))
+        return self
+
+    def _doubts(self, kind: str, model: type[S], *, trust_ages: bool) -> Iterator[str]:
         """No cluster can hold these, or files cannot say which one it would use."""
         places: dict[str, Place] = {}
-        for claim, document in self.claims("UserGroup", UserGroupSpec).items():
+        for claim, document in self.claims(kind, model).items():
             for fault in claim.faults:
-                yield f"{document.place(*fault.path)}: UserGroup {claim.name}: {fault}"
-            if not document.body["metadata"].get("creationTimestamp"):
+                yield f"{document.place(*fault.path)}: {kind} {claim.name}: {fault}"
+            if not (trust_ages and document.body["metadata"].get("creationTimestamp")):
                 if first := places.get(claim.target):
-                    yield f"{document.place()}: group {claim.target} is bound at {first} too: merge them"
+                    yield f"{document.place()}: the {kind} at {first} stands for {claim.target} too: keep one"
                 places[claim.target] = document.place()

@@ -71,3 +71,8 @@ def _refuse(path: str, signs: tuple[tuple[re.Pattern[str], str], ...]) -> None:
     for sign, why in signs:
         if sign.search(path):
             raise BadRequest(f"the path {why}")
+
+
+def loggable(url: str) -> str:
+    """Without the query, a fragment or path parameters, any of which may hold a token."""
+    return url.partition("?")[0].partition("#")[0].partition(";")[0]

@@ -10,7 +10,14 @@ from rolekeeper.api.names import ROLE_GROUP
 from rolekeeper.rules.actions import Check, Verdict, json_field, judged_in, posted_transaction
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.questions import parse_json
-from rolekeeper.rules.requests import BadRequest, is_label, table_at_start, url_segments
+from rolekeeper.rules.requests import (
+    BadRequest,
+    is_group,
+    is_label,
+    table_at_start,
+    table_segments,
+    url_segments,
+)
 from rolekeeper.rules.subject import Subject
 from rolekeeper.rules.unseen import every_resource, every_table
 
@@ -19,6 +26,10 @@ _is_version = re.compile(r"v[0-9]+").fullmatch
 
 Namespaces = Iterable[str | None]
 _NOWHERE = (None,)
+_QUOTED_CHARACTERS = 300
+_MAX_QUERY = 32_768
+# A server that ignores case would serve these on a mere URL grant.
+_has_reserved_start = re.compile(r"/(apps|workflows|core/(transaction|query|db))(/|\Z)", re.IGNORECASE).match
 
 
 def judge_request(subject: Subject, method: str, uri: str, body: object = None) -> Verdict:
@@ -41,11 +52,16 @@ class _Request:
     needs: str
 
     def checks(self) -> list[Check]:
-        if "#" in self.query:
-            raise BadRequest("the query has a #")
+        if "#" in self.query or len(self.query) > _MAX_QUERY:
+            raise BadRequest(f"the query has a #, or over {_MAX_QUERY} characters")
         if "&" in self.query:
             self._parameters()
-        match url_segments(self.path):
+        segments = url_segments(self.path)
+        if (start := _has_reserved_start("/" + "/".join(segments[:2]))) and not (
+            start[1].isascii() and start[1].islower()
+        ):
+            raise BadRequest(f"the path must start with /{start[1].casefold()}, in lower case")
+        match segments:
             case ["core", "transaction", *rest]:
                 return self._transaction(rest)
             case ["core", "query" | "db" as service, *rest]:
@@ -79,6 +95,8 @@ class _Request:
         return _NOWHERE
 
     def _resource(self, group: str, version: str, rest: list[str], *, workflow: bool) -> list[Check]:
+        if not (is_group(group) and is_label(version)):
+            raise BadRequest("the path's API group and version must be lower-case DNS names")
         namespace = None
         is_namespace_itself = group == ROLE_GROUP and (len(rest) < 3 or rest[2].startswith("_"))
         if rest[0] == "namespaces" and not is_namespace_itself:
@@ -105,18 +123,24 @@ class _Request:
             parameters = self._unambiguous_parameters()
             table = _first_token(parameters.get("query", ""))
             if table and parameters.get("namespaces"):
-                namespaces = list(dict.fromkeys(parameters["namespaces"].split(",")))
-                if "" in namespaces:
-                    raise BadRequest("the parameter namespaces has an empty name")
+                namespaces = self._listed(parameters["namespaces"])
         elif self.method in _READS and service == "db" and rest == ["v2", "data"]:
             written = self._unambiguous_parameters().get("jsPath", "")
             table = written if table_at_start(written) == written else ""
         if table:
-            checks = _in_each(f"the table {table}", "read", partial(self.subject.table, table), namespaces)
+            bare = "." + ".".join(table_segments(table))  # read once, and with no selector's value to log
+            checks = _in_each(f"the table {bare}", "read", partial(self.subject.table, bare), namespaces)
         else:
             # No table rule gives readWrite, so for other methods a URL rule must as well.
             checks = [every_table(self.subject), *([] if self.method in _READS else self._by_url(_NOWHERE))]
         return self._unless_closed(checks, namespaces)
+
+    def _listed(self, parameter: str) -> Namespaces:
+        """Of those where the subject has no Role, one stands for all."""
+        names = parameter.split(",")
+        if not all(map(is_label, names)):
+            raise BadRequest("the parameter namespaces has an empty name, or one that is no DNS label")
+        return {name if name in self.subject.scopes else None: name for name in names}.values()
 
     def _transaction(self, rest: list[str]) -> list[Check]:
         match rest:
@@ -161,6 +185,7 @@ class _Request:
 def _in_each(
     what: str, needs: str, ask: Callable[[str | None], Permission], namespaces: Namespaces
 ) -> list[Check]:
+    what = what[:_QUOTED_CHARACTERS]
     return [Check(f"{what} in {name}" if name else what, needs, ask(name)) for name in namespaces]
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from rolekeeper.rules.indexes import PathTrie, Plurals, ResourceIndex
 from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, URL_RULES, Level, Role, Rule, scope_of
-from rolekeeper.rules.permission import UNMATCHED, Permission, refused
+from rolekeeper.rules.permission import UNMATCHED, Permission, refused, stronger
 from rolekeeper.rules.requests import (
     MAX_REQUEST_PATH,
     BadRequest,
@@ -25,6 +25,7 @@ IMPLICIT_TABLES = (
     ["namespace", "apps", "cr"],
 )
 _REMEMBERED_NAMESPACES = 256
+_COPIED_RULES = 2000
 
 # Most URLs need no decoding and cannot be ambiguous. Ranges match faster than \w does.
 _is_plain_url = re.compile(r"(?:/[-0-9A-Za-z_~:@][-0-9A-Za-z_.~:@]*+)++").fullmatch
@@ -33,8 +34,9 @@ _is_plain_url = re.compile(r"(?:/[-0-9A-Za-z_~:@][-0-9A-Za-z_.~:@]*+)++").fullma
 class Scope:
     """The roles that judge one namespace, indexed when first asked."""
 
-    def __init__(self, roles: list[Role]) -> None:
+    def __init__(self, roles: list[Role], *, partial: bool = False) -> None:
         self.roles = roles
+        self.partial = partial  # the ClusterRoles are left out, and must be asked too
 
     def rules(self, rule_type: str) -> Iterator[Rule]:
         return (rule for role in self.roles for rule in role.of_type(rule_type))
@@ -65,13 +67,19 @@ class Subject:
             by_scope[scope_of(role.reference)].append(role)
         self._plurals = plurals
         self._cluster = Scope(by_scope.pop(None, []))
-        own = {name: Scope(self._cluster.roles + roles) for name, roles in by_scope.items()}
+        # One walk is quicker than two, but a copy of many ClusterRoles for each of many namespaces is not.
+        partial = len(by_scope) * sum(len(role.rules) for role in self._cluster.roles) > _COPIED_RULES
+        shared = [] if partial else self._cluster.roles
+        own = {name: Scope(shared + roles, partial=partial) for name, roles in by_scope.items()}
         self.scopes = {None: self._cluster, **own}  # internal: any other namespace is judged as None is
         self._scopes = {**self.scopes, "": self._cluster}
 
     def url(self, path: str, namespace: str | None = None) -> Permission:
         try:
-            node = (self._scopes.get(namespace) or self._scope(namespace)).urls
+            scope = self._scopes.get(namespace) or self._scope(namespace)
+            if scope.partial:
+                return stronger(self.url(path), scope.urls.find(url_segments(path)))
+            node = scope.urls
             if len(path) > MAX_REQUEST_PATH or not _is_plain_url(path):
                 return node.find(url_segments(path))
         except BadRequest as error:
@@ -92,6 +100,8 @@ class Subject:
         except BadRequest as error:
             return refused(error)
         explicit = scope.tables.find(segments)
+        if scope.partial:
+            explicit = stronger(self._cluster.tables.find(segments), explicit)
         if explicit.level or len(segments) < 6 or segments[:3] not in IMPLICIT_TABLES:
             return explicit
         group, version, kind = segments[3].replace("_", "."), segments[4], segments[5]
@@ -117,9 +127,13 @@ class Subject:
         if not is_label(version):
             return refused("the version must be one lower-case word, such as v1")
         try:
-            return self._scope(namespace).resources.find(group, version, plurals)
+            scope = self._scope(namespace)
         except BadRequest as error:
             return refused(error)
+        found = scope.resources.find(group, version, plurals)
+        return (
+            stronger(self._cluster.resources.find(group, version, plurals), found) if scope.partial else found
+        )
 
     def _scope(self, namespace: str | None) -> Scope:
         if scope := self._scopes.get(namespace):

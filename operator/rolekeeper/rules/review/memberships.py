@@ -19,6 +19,7 @@ class Reassignment:
     added: list[str]
     removed: list[str]
     widening: bool
+    enabled: bool | None = None  # of a user, where that changes
 
     def as_json(self) -> Json:
         return {
@@ -26,6 +27,7 @@ class Reassignment:
             "added": self.added,
             "removed": self.removed,
             "widening": self.widening,
+            **({} if self.enabled is None else {"enabled": self.enabled}),
         }
 
 
@@ -57,13 +59,25 @@ def changed_bindings(old: RuleSet, new: RuleSet, widened: dict[str, bool]) -> li
 def changed_memberships(old: Inventory, new: Inventory) -> list[Reassignment]:
     """Only of the users whose access changes."""
     earlier, later = declared_groups(old), declared_groups(new)
+    was_off, is_off = _disabled(old), _disabled(new)
     comparison, changed = Comparison(old.rules, new.rules), []
     for username in sorted({*earlier, *later}):
-        before, after = earlier.get(username, set()), later.get(username, set())
-        if before != after:
-            user = Holder("user", username)
+        user, before, after = (
+            Holder("user", username),
+            earlier.get(username, set()),
+            later.get(username, set()),
+        )
+        lists = sorted(after - before), sorted(before - after)
+        if username in later and (username in was_off) != (username in is_off):
+            # Enabling gives back whatever groups Keycloak has, and a disabled user can use no lifted denial.
+            changed.append(Reassignment(user, *lists, username in was_off, enabled=username in was_off))
+        elif before != after:
             held = (held_roles(old.rules, [], before).values(), held_roles(new.rules, [], after).values())
             if changes := list(comparison.changes(user, *held)):
-                widening = any(change.widening for change in changes)
-                changed.append(Reassignment(user, sorted(after - before), sorted(before - after), widening))
+                changed.append(Reassignment(user, *lists, any(change.widening for change in changes)))
     return changed
+
+
+def _disabled(inventory: Inventory) -> set[str]:
+    users = inventory.counted("User", UserSpec)
+    return {username for username, (claim, _) in users.items() if claim.spec and claim.spec.enabled is False}
