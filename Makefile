@@ -20,16 +20,16 @@ help: ## List the targets
 demo: control-plane ## Show the main job on a real control plane, then exit
 	@$(WITH_TESTBED) scripts/demo.py
 
-demo-ldap: control-plane keycloak ## Show a directory's user logging in to real Keycloak, through a change of CA
-	@$(WITH_TESTBED) scripts/demo_ldap.py
-
 up: control-plane ## The same, left running until Ctrl-C
 	@$(WITH_TESTBED) scripts/demo.py --stay
+
+demo-ldap: control-plane keycloak ## Show a directory's user logging in to real Keycloak, through a change of CA
+	@$(WITH_TESTBED) scripts/demo_ldap.py
 
 test: control-plane keycloak ## Run all tests
 	$(BIN)/pytest -n $(WORKERS) $(PYTEST_ARGS)
 
-test-unit: $(VENV) ## Run the tests that need no server
+test-unit: $(VENV) ## Run the tests that need no cluster
 	$(BIN)/pytest tests/unit $(PYTEST_ARGS)
 
 test-kind: image control-plane ## Run the demo's scenarios against the image on kind (needs Docker; untried)
@@ -51,7 +51,7 @@ format: $(VENV) ## Format the code
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-generate: control-plane ## Write crds/, manifests/, the chart's CRDs and the cache's schema
+generate: control-plane ## Write crds/, manifests/, schemas/, the chart's CRDs and the cache's schema
 	$(WITH_TESTBED) scripts/generate.py
 
 check-generated: control-plane ## Fail if a generated file is out of date

@@ -8,7 +8,7 @@ import yaml
 
 from rolekeeper.api.crds import definitions
 from rolekeeper.api.names import ADMINISTRATOR, CA_SECRET, RULE_CACHE, TRUSTSTORE_SECRET
-from rolekeeper.controllers.truststore_workload import digest_of, is_mounted
+from rolekeeper.controllers.truststore.workload import digest_of, is_mounted
 from rolekeeper.kube.resources import (
     CLUSTER_ROLES,
     CONFIG_MAPS,

@@ -50,6 +50,13 @@ def test_a_binding_that_could_lose_a_denial_is_an_error(tmp_path, groups, why):
         from_files(tmp_path, *groups)
 
 
+def test_a_group_outside_the_base_namespace_is_ignored_with_a_warning(tmp_path):
+    stray = identity("UserGroup", "noc", roles=["viewer"])
+    stray["metadata"]["namespace"] = "lab"
+    with pytest.warns(UserWarning, match="a UserGroup counts only in eda-system"):
+        assert verdict(from_files(tmp_path, VIEWER, stray).subject(groups=["noc"]).url("/a")) == "none"
+
+
 def test_an_invalid_group_in_a_cluster_denies_everything():
     policy = policy_of(VIEWER, identity("UserGroup", "x", name="noc", roles="guard"))
     assert verdict(policy.subject(["viewer"], ["/noc"]).url("/a")) == "denied"

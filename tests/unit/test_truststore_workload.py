@@ -2,8 +2,8 @@ import pytest
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.controllers.settings import Settings
-from rolekeeper.controllers.truststore_rollout import progress
-from rolekeeper.controllers.truststore_workload import VOLUME, CannotMount, parse_workload, patch_for
+from rolekeeper.controllers.truststore.rollout import progress
+from rolekeeper.controllers.truststore.workload import VOLUME, CannotMount, parse_workload, patch_for
 from rolekeeper.trust.bundle import EMPTY
 
 PATH = Settings().truststore_mount_path

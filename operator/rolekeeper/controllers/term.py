@@ -15,7 +15,7 @@ from rolekeeper.controllers.kinds import Kinds
 from rolekeeper.controllers.outcome import State
 from rolekeeper.controllers.role_status import RoleStatus
 from rolekeeper.controllers.roles import Roles
-from rolekeeper.controllers.truststore import Truststore
+from rolekeeper.controllers.truststore.controller import Truststore
 
 
 class Term:

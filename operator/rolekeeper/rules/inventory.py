@@ -12,7 +12,7 @@ from rolekeeper.api.users import UserSpec
 from rolekeeper.rules.compiler import reference_of
 from rolekeeper.rules.files import Document, Place, Sources
 from rolekeeper.rules.model import KindMap, Rule, RuleSet
-from rolekeeper.rules.objects import compile_objects, is_role
+from rolekeeper.rules.objects import compile_objects, is_group, is_role
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,9 @@ class Inventory:
 
     def warnings(self) -> Iterator[str]:
         yield from map(str, self.sources.problems)
+        for document in self.sources.documents:
+            if is_group(document.body) and document.body["metadata"]["namespace"] != self.base_namespace:
+                yield f"{document.place()}: a UserGroup counts only in {self.base_namespace}, so this is ignored"
         for reference, document in self.role_documents.items():
             if (role := self.rules.roles[reference]).error:
                 place = document.place(*(role.faults[0].path if role.faults else ()))

@@ -7,10 +7,10 @@ from math import inf
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
 from rolekeeper.controllers.base import Context, Controller
 from rolekeeper.controllers.outcome import Outcome, State
-from rolekeeper.controllers.truststore_metrics import TruststoreMetrics
-from rolekeeper.controllers.truststore_rollout import progress
-from rolekeeper.controllers.truststore_waits import overlap_wait, window_wait
-from rolekeeper.controllers.truststore_workload import (
+from rolekeeper.controllers.truststore.metrics import TruststoreMetrics
+from rolekeeper.controllers.truststore.rollout import progress
+from rolekeeper.controllers.truststore.waits import overlap_wait, window_wait
+from rolekeeper.controllers.truststore.workload import (
     CannotMount,
     digest_of,
     is_mounted,

@@ -1,0 +1,1 @@
+"""The controller that keeps Keycloak's truststore, and what it needs to know of workloads."""
