@@ -1,6 +1,7 @@
 """The routes. aiohttp's plain server is used without its router, for speed."""
 
 import asyncio
+import json
 import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -105,9 +106,8 @@ class Service:
             raise BadRequest(f"X-Forwarded-Uri differs from what follows {FORWARD_AUTH}")
         body = await _body(request) if request.body_exists else None
         verdict = judge_request(self._gate.subject(caller), method, uri, body or None)
-        if self._decided(caller, f"{method} {loggable(uri)}", verdict):
-            return web.Response(headers=caller.headers)
-        return _error(403, verdict.reason)
+        reason = self._decided(caller, f"{method} {loggable(uri)}", verdict)
+        return web.Response(headers=caller.headers) if reason is None else _error(403, reason)
 
     async def _authorize(self, request: web.BaseRequest, caller: Caller) -> web.Response:
         match parse_json(await _body(request)):
@@ -140,12 +140,11 @@ class Service:
     async def _namespaces(self, _: web.BaseRequest, caller: Caller) -> web.Response:
         return web.json_response(eda.namespaces(self._gate.subject(caller)))
 
-    def _decided(self, caller: Caller, what: str, verdict: Verdict) -> bool:
-        allowed = verdict.allowed
-        self._record(
-            caller, what, "allow" if allowed else "deny", verdict.rule, None if allowed else verdict.reason
-        )
-        return allowed
+    def _decided(self, caller: Caller, what: str, verdict: Verdict) -> str | None:
+        """Why it is refused, if it is."""
+        reason = verdict.reason
+        self._record(caller, what, "allow" if reason is None else "deny", verdict.rule, reason)
+        return reason
 
     def _record(
         self, caller: Caller | None, what: str, answer: str, rule: Rule | None, reason: str | None
@@ -205,4 +204,6 @@ def _limit(batch: list[Any] | Json) -> None:
 
 
 def _error(status: int, why: object, **headers: str) -> web.Response:
-    return web.json_response({"error": str(why)}, status=status, headers=headers)
+    # By hand, since json_response costs as much as the decision.
+    headers["Content-Type"] = "application/json; charset=utf-8"
+    return web.Response(body=f'{{"error": {json.dumps(str(why))}}}'.encode(), status=status, headers=headers)

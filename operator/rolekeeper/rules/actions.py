@@ -110,6 +110,8 @@ class Verdict:
     @property
     def rule(self) -> Rule | None:
         """Of the first check that fails, or else of the first."""
+        if len(self.checks) == 1:
+            return self.checks[0].permission.rule
         for check in self.checks:
             if not check.met:
                 return check.permission.rule
@@ -118,11 +120,10 @@ class Verdict:
     @property
     def reason(self) -> str | None:
         """Why not."""
-        if self.allowed:
-            return None
         blocking = [check for check in self.checks if not check.met]
-        more = f" (and {len(blocking) - 1} more)" if len(blocking) > 1 else ""
-        return f"{blocking[0]}{more}" if blocking else "there are no inputs, and an empty list allows nothing"
+        if not blocking:
+            return None if self.checks else "there are no inputs, and an empty list allows nothing"
+        return f"{blocking[0]} (and {len(blocking) - 1} more)" if len(blocking) > 1 else str(blocking[0])
 
     def as_json(self) -> Json:
         part = (

@@ -11,6 +11,7 @@ from rolekeeper.rules.actions import Check, Verdict, json_field, judged_in, post
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.questions import parse_json
 from rolekeeper.rules.requests import (
+    MAX_REQUEST_PATH,
     BadRequest,
     is_group,
     is_label,
@@ -30,6 +31,8 @@ _QUOTED_CHARACTERS = 300
 _MAX_QUERY = 32_768
 # A server that ignores case would serve these on a mere URL grant.
 _has_reserved_start = re.compile(r"/(apps|workflows|core/(transaction|query|db))(/|\Z)", re.IGNORECASE).match
+# Most paths are, and then there is nothing to decode or refuse.
+_is_plain_and_lower_case = re.compile(r"(?:/[-0-9a-z_][-0-9a-z_.]*+)++").fullmatch
 
 
 def judge_request(subject: Subject, method: str, uri: str, body: object = None) -> Verdict:
@@ -56,12 +59,7 @@ class _Request:
             raise BadRequest(f"the query has a #, or over {_MAX_QUERY} characters")
         if "&" in self.query:
             self._parameters()
-        segments = url_segments(self.path)
-        if (start := _has_reserved_start("/" + "/".join(segments[:2]))) and not (
-            start[1].isascii() and start[1].islower()
-        ):
-            raise BadRequest(f"the path must start with /{start[1].casefold()}, in lower case")
-        match segments:
+        match _segments(self.path):
             case ["core", "transaction", *rest]:
                 return self._transaction(rest)
             case ["core", "query" | "db" as service, *rest]:
@@ -161,7 +159,10 @@ class _Request:
 
     def _unless_closed(self, checks: list[Check], namespaces: Namespaces) -> list[Check]:
         """A URL rule cannot open these endpoints, but its `none` closes them."""
-        return [*checks, *(check for check in self._by_url(namespaces) if check.permission.denied)]
+        for namespace in namespaces:
+            if self.subject.url(self.path, namespace).denied:
+                checks += self._by_url([namespace])
+        return checks
 
     def _json(self) -> object:
         return parse_json(self.body) if isinstance(self.body, bytes | str) else self.body
@@ -180,6 +181,16 @@ class _Request:
         if re.search(r";|%(?![0-9A-Fa-f]{2})", self.query):
             raise BadRequest("the query has a ; or a broken percent-escape")
         return self._parameters("strict")
+
+
+def _segments(path: str) -> list[str]:
+    if len(path) <= MAX_REQUEST_PATH and _is_plain_and_lower_case(path):
+        return path.split("/")[1:]
+    segments = url_segments(path)
+    start = _has_reserved_start("/" + "/".join(segments[:2]))
+    if start and not (start[1].isascii() and start[1].islower()):
+        raise BadRequest(f"the path must start with /{start[1].casefold()}, in lower case")
+    return segments
 
 
 def _in_each(
