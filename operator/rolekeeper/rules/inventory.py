@@ -68,7 +68,7 @@ class Inventory:
         yield from map(str, self.sources.problems)
         for document in self.sources.documents:
             if is_group(document.body) and document.body["metadata"]["namespace"] != self.base_namespace:
-                yield f"{document.place()}: a UserGroup counts only in {self.base_namespace}, so this is ignored"
+                yield f"{document.place()}: ignored: a UserGroup counts only in {self.base_namespace}"
         for reference, document in self.role_documents.items():
             if (role := self.rules.roles[reference]).error:
                 place = document.place(*(role.faults[0].path if role.faults else ()))
