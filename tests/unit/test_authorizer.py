@@ -1,6 +1,7 @@
 """The real server, with a policy from files and a stand-in issuer."""
 
 import base64
+import http.client
 import json
 import socket
 import time
@@ -302,3 +303,43 @@ def test_a_port_in_use_is_one_line(server, issuer, tmp_path):
     )
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "cannot listen on" in done.stderr
+
+
+def test_one_connection_gets_the_same_answers_however_its_bytes_arrive(server, issuer):
+    """Whole plain requests take a shortcut, and the first other one hands the connection to aiohttp."""
+    token = issuer.token("/noc")
+
+    def request(uri, *more, bearer=token, body=""):
+        lines = ["GET /v1/forward-auth HTTP/1.1", "Host: x", f"Authorization: Bearer {bearer}"]
+        return "\r\n".join(
+            [*lines, "X-Forwarded-Method: GET", f"X-Forwarded-Uri: {uri}", *more, "", body]
+        ).encode()
+
+    def answers(*sends):
+        """Each send is its bytes, and how many answers to read before the next."""
+        with (
+            socket.create_connection((HOST, server.port), 30) as connection,
+            connection.makefile("rb") as stream,
+        ):
+            for data, count in sends:
+                connection.sendall(data)
+                for _ in range(count):
+                    status, headers = int(stream.readline().split()[1]), http.client.parse_headers(stream)
+                    ours = {name: value for name, value in headers.items() if name.startswith(("X-", "WWW-"))}
+                    yield status, ours, stream.read(int(headers["Content-Length"]))
+
+    plain = [request("/a"), request("/a/secret"), request("/a", bearer="x"), request(""), request("/\xe9")]
+    one_by_one = [(data, 1) for data in plain]
+    expected = list(answers(*one_by_one))
+    assert [status for status, _, _ in expected] == [200, 403, 401, 400, 403]
+    assert list(answers((b"".join(plain), 5))) == expected
+    assert list(answers((plain[0] + plain[1][:40], 1), (plain[1][40:], 1), *one_by_one[2:])) == expected
+
+    # A body that looks like a request is still a body.
+    smuggled = request("/a/secret")
+    head = request("/a", f"Content-Length: {len(smuggled)}")
+    assert list(answers(*one_by_one, (head, 0), (smuggled, 1), *one_by_one)) == [
+        *expected,
+        expected[0],
+        *expected,
+    ]

@@ -5,5 +5,9 @@ class BadToken(RolekeeperError):
     """The caller is unknown. The message never quotes the token."""
 
 
+class UnknownKey(BadToken):
+    """Fetching the issuer's keys again may help."""
+
+
 class NotReady(RolekeeperError):
     """There is no policy, or no key, that may be used. Nothing is allowed."""

@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from rolekeeper.api.names import BASE_NAMESPACE, CLIENT
-from rolekeeper.authorizer.errors import NotReady
+from rolekeeper.authorizer.errors import NotReady, UnknownKey
 from rolekeeper.authorizer.keys import Keys
 from rolekeeper.authorizer.policies import ClusterPolicy, FixedPolicy
 from rolekeeper.authorizer.tokens import Caller, Tokens
@@ -43,9 +43,16 @@ class Gate:
         return None
 
     async def caller(self, token: str) -> Caller:
+        try:
+            return self.caller_by_known_key(token)
+        except UnknownKey:
+            await self.keys.search()
+        return self.caller_by_known_key(token)
+
+    def caller_by_known_key(self, token: str) -> Caller:
         if why := self.why_unready():
             raise NotReady(why)
-        return await self.tokens.caller(token)
+        return self.tokens.caller(token)
 
     def subject(self, caller: Caller) -> Subject:
         """Looked up for each request, so that a changed binding counts for tokens already issued."""

@@ -1,23 +1,23 @@
 """The routes. aiohttp's plain server is used without its router, for speed."""
 
 import asyncio
-import json
 import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from rolekeeper.api.names import Json
 from rolekeeper.authorizer import eda
 from rolekeeper.authorizer.audit import Audit
-from rolekeeper.authorizer.errors import BadToken, NotReady
+from rolekeeper.authorizer.errors import BadToken, NotReady, UnknownKey
 from rolekeeper.authorizer.gate import Gate
 from rolekeeper.authorizer.metrics import Metrics
 from rolekeeper.authorizer.openapi import document
+from rolekeeper.authorizer.shortcut import FORWARD_AUTH, ShortcutServer
 from rolekeeper.authorizer.tokens import Caller
+from rolekeeper.authorizer.wire import Answer, Headers, TooLarge, bearer_token, body_of, only
 from rolekeeper.kube.probes import probe_answers
 from rolekeeper.rules.actions import Verdict
 from rolekeeper.rules.authorize import authorize
@@ -30,19 +30,10 @@ log = logging.getLogger(__name__)
 # aiohttp's reports of malformed requests quote them, tokens and all.
 _unheard = logging.Logger("aiohttp", logging.CRITICAL)
 
-FORWARD_AUTH = "/v1/forward-auth"
-MAX_BODY = 4 * 2**20
 MAX_BATCH = 1000
-_MAX_HEADER = 64 * 1024  # a token with many groups is long
-_BODY_SECONDS = 10
+_REFUSALS = (BadToken, NotReady, BadRequest)
 
 Handler = Callable[[web.BaseRequest, Caller], Awaitable[web.Response]]
-
-
-class _Refusal(Exception):
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 class Service:
@@ -61,13 +52,8 @@ class Service:
         }
 
     def runner(self) -> web.ServerRunner:
-        server = web.Server(
-            self._handle,
-            access_log=None,
-            logger=_unheard,
-            max_line_size=_MAX_HEADER,
-            max_field_size=_MAX_HEADER,
-            auto_decompress=False,
+        server = ShortcutServer(
+            self._handle, self._answer_now, access_log=None, logger=_unheard, auto_decompress=False
         )
         return web.ServerRunner(server, shutdown_timeout=2)
 
@@ -76,41 +62,60 @@ class Service:
         # Envoy adds the original path to ours.
         route = self._guarded.get(FORWARD_AUTH if path.startswith(f"{FORWARD_AUTH}/") else path)
         if route is None:
-            return self._open[path]() if path in self._open else _error(404, "there is no such route")
+            return self._open[path]() if path in self._open else Answer.error(404, "no such route").response()
         method, handler = route
-        if method not in (None, request.method):
-            return _error(405, f"use {method}", Allow=str(method))
+        if method and method != request.method:
+            return Answer.error(405, f"use {method}", {"Allow": method}).response()
         caller = None
         try:
-            caller = await self._gate.caller(_bearer(request))
+            caller = await self._gate.caller(bearer_token(request.headers))
             return await handler(request, caller)
-        except BadToken as error:
-            self._record(None, _asked(request, path), "unauthenticated", None, str(error))
-            detail = f', error="invalid_token", error_description="{error}"' * (
-                "Authorization" in request.headers
-            )
-            return _error(401, error, **{"WWW-Authenticate": f'Bearer realm="rolekeeper"{detail}'})
-        except NotReady as error:
-            self._record(None, _asked(request, path), "unavailable", None, str(error))
-            return _error(503, error, **{"Retry-After": "1"})
-        except (BadRequest, _Refusal) as error:
-            self._record(caller, _asked(request, path), "deny", None, str(error))
-            return _error(getattr(error, "status", 400), error)
+        except _REFUSALS as error:
+            asked = f"{request.method} {path}" if method else _forwarded(request.headers)
+            return self._refusal(error, caller, asked, request.headers).response()
         except Exception:
             log.exception("a request to %s failed", path[:100])
             raise
 
+    def _answer_now(self, headers: Headers) -> Answer | None:
+        """Forward-auth with no body, unless a key must be fetched first."""
+        caller = None
+        try:
+            caller = self._gate.caller_by_known_key(bearer_token(headers))
+            return self._judge_forwarded(headers, caller, None)
+        except UnknownKey:
+            return None
+        except _REFUSALS as error:
+            return self._refusal(error, caller, _forwarded(headers), headers)
+
+    def _refusal(self, error: Exception, caller: Caller | None, asked: str, headers: Headers) -> Answer:
+        if isinstance(error, BadToken):
+            challenge = 'Bearer realm="rolekeeper"'
+            if "Authorization" in headers:
+                challenge += f', error="invalid_token", error_description="{error}"'
+            word, answer = "unauthenticated", Answer.error(401, error, {"WWW-Authenticate": challenge})
+        elif isinstance(error, NotReady):
+            word, answer = "unavailable", Answer.error(503, error, {"Retry-After": "1"})
+        else:
+            word, answer = "deny", Answer.error(413 if isinstance(error, TooLarge) else 400, error)
+        self._record(caller, asked, word, None, str(error))
+        return answer
+
     async def _forward_auth(self, request: web.BaseRequest, caller: Caller) -> web.Response:
-        method, uri = _only(request, "X-Forwarded-Method"), _only(request, "X-Forwarded-Uri")
-        if request.raw_path.startswith(f"{FORWARD_AUTH}/") and request.raw_path != FORWARD_AUTH + uri:
+        appended = request.raw_path.removeprefix(FORWARD_AUTH)
+        if appended.startswith("/") and appended != only(request.headers, "X-Forwarded-Uri"):
             raise BadRequest(f"X-Forwarded-Uri differs from what follows {FORWARD_AUTH}")
-        body = await _body(request) if request.body_exists else None
-        verdict = judge_request(self._gate.subject(caller), method, uri, body or None)
+        body = await body_of(request) if request.body_exists else None
+        return self._judge_forwarded(request.headers, caller, body or None).response()
+
+    def _judge_forwarded(self, headers: Headers, caller: Caller, body: bytes | None) -> Answer:
+        method, uri = only(headers, "X-Forwarded-Method"), only(headers, "X-Forwarded-Uri")
+        verdict = judge_request(self._gate.subject(caller), method, uri, body)
         reason = self._decided(caller, f"{method} {loggable(uri)}", verdict)
-        return web.Response(headers=caller.headers) if reason is None else _error(403, reason)
+        return Answer(200, caller.headers) if reason is None else Answer.error(403, reason)
 
     async def _authorize(self, request: web.BaseRequest, caller: Caller) -> web.Response:
-        match parse_json(await _body(request)):
+        match parse_json(await body_of(request)):
             case {"requests": list(items), **others} if not others:
                 _limit(items)
             case _:
@@ -126,7 +131,7 @@ class Service:
     async def _check_access(
         self, request: web.BaseRequest, caller: Caller, *, yes_or_no: bool
     ) -> web.Response:
-        queries = parse_json(await _body(request))
+        queries = parse_json(await body_of(request))
         if not isinstance(queries, dict):
             raise BadRequest("the body must map keys of your choice to queries")
         _limit(queries)
@@ -153,24 +158,8 @@ class Service:
         self._audit.record(caller, what, answer, rule, reason, self._gate.source.digest)
 
 
-def _bearer(request: web.BaseRequest) -> str:
-    values = request.headers.getall("Authorization", ())
-    if len(values) != 1 or values[0][:7].lower() != "bearer ":
-        raise BadToken("send one Authorization header with a bearer token")
-    return values[0][7:].lstrip(" ")
-
-
-def _only(request: web.BaseRequest, header: str) -> str:
-    values = request.headers.getall(header, ())
-    if len(values) != 1 or not values[0]:
-        raise BadRequest(f"the proxy must send exactly one {header}")
-    return values[0]
-
-
-def _asked(request: web.BaseRequest, path: str) -> str:
-    headers = request.headers if path.startswith(FORWARD_AUTH) else {}
-    uri = headers.get("X-Forwarded-Uri", path)
-    return f"{headers.get('X-Forwarded-Method', request.method)} {loggable(uri)}"
+def _forwarded(headers: Headers) -> str:
+    return f"{headers.get('X-Forwarded-Method', '')} {loggable(headers.get('X-Forwarded-Uri', ''))}"
 
 
 def _described(item: Any, verdict: Verdict) -> str:
@@ -182,28 +171,6 @@ def _described(item: Any, verdict: Verdict) -> str:
     return "an unreadable request"
 
 
-async def _body(request: web.BaseRequest) -> bytes:
-    too_large = _Refusal(413, f"the body is larger than {MAX_BODY} bytes")
-    if (request.content_length or 0) > MAX_BODY:
-        raise too_large
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_BODY_SECONDS):
-            while chunk := await request.content.readany():
-                body += chunk
-                if len(body) > MAX_BODY:
-                    raise too_large
-    except (OSError, web.RequestPayloadError, HttpProcessingError):
-        raise BadRequest("the body is cut off, or does not arrive") from None
-    return bytes(body)
-
-
 def _limit(batch: list[Any] | Json) -> None:
     if len(batch) > MAX_BATCH:
-        raise _Refusal(413, f"a batch holds at most {MAX_BATCH} requests")
-
-
-def _error(status: int, why: object, **headers: str) -> web.Response:
-    # By hand, since json_response costs as much as the decision.
-    headers["Content-Type"] = "application/json; charset=utf-8"
-    return web.Response(body=f'{{"error": {json.dumps(str(why))}}}'.encode(), status=status, headers=headers)
+        raise TooLarge(f"a batch holds at most {MAX_BATCH} requests")

@@ -15,7 +15,7 @@ from joserfc import jws
 from joserfc.errors import JoseError, SecurityWarning
 
 from rolekeeper.api.names import Json
-from rolekeeper.authorizer.errors import BadToken
+from rolekeeper.authorizer.errors import BadToken, UnknownKey
 from rolekeeper.authorizer.keys import Keys
 
 REMEMBERED_TOKENS = 10_000
@@ -68,12 +68,12 @@ class Tokens:
     def __len__(self) -> int:
         return len(self._verified)
 
-    async def caller(self, token: str) -> Caller:
+    def caller(self, token: str) -> Caller:
         raw = token.encode("ascii", "replace")
         digest = hashlib.sha256(raw).digest()
         caller = self._verified.get(digest)
         if caller is None:
-            caller = self._caller_of(await self._claims(raw), len(raw))
+            caller = self._caller_of(self._claims(raw), len(raw))
             self._remember(digest, caller)
         if time.time() >= caller.expires:
             raise BadToken("the token has expired")
@@ -89,18 +89,15 @@ class Tokens:
         self._verified.clear()
         self._bytes = 0
 
-    async def _claims(self, token: bytes) -> Json:
+    def _claims(self, token: bytes) -> Json:
         try:
             signed = jws.extract_compact(token, registry=_REGISTRY)
             header = signed.headers()
             if header.get("alg") not in _ALGORITHMS:
                 raise BadToken("the token is not signed with an asymmetric algorithm")
-            key_id = header.get("kid")
-            if key_id not in self._keys.by_id:
-                await self._keys.search()
-            key = self._keys.by_id.get(str(key_id))
+            key = self._keys.by_id.get(header.get("kid", ""))
             if key is None:
-                raise BadToken("the token is signed with a key that the issuer does not publish")
+                raise UnknownKey("the token is signed with a key that the issuer does not publish")
             if not jws.validate_compact(signed, key, registry=_REGISTRY):
                 raise BadToken("the token's signature is wrong")
             return dict(json.loads(signed.payload).items())
