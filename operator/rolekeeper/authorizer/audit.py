@@ -4,7 +4,7 @@ import asyncio
 import json
 import logging
 import os
-import time
+from datetime import UTC, datetime
 from functools import lru_cache
 from json.encoder import encode_basestring_ascii as _quoted
 from typing import TextIO
@@ -24,6 +24,7 @@ class Audit:
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._lines: list[str] = []
+        self._time = ""  # of the first of them
 
     def record(
         self,
@@ -34,13 +35,13 @@ class Audit:
         reason: str | None,
         digest: str,
     ) -> None:
-        now = time.time()
         who = caller.audited if caller else '"user": null, "groups": []'
         why = _quoted(reason[:_MOST_CHARACTERS]) if reason else "null"
         if not self._lines:
+            self._time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
             asyncio.get_running_loop().call_soon(self.flush)
         self._lines.append(
-            f'{{"time": "{_second(int(now))}.{int(now % 1 * 1000):03}Z", {who}, '
+            f'{{"time": "{self._time}", {who}, '
             f'"request": {_quoted(what[:_MOST_CHARACTERS])}, "answer": "{answer}", '
             f'"rule": {_described(rule) if rule else "null"}, "reason": {why}, "policy": "{digest}"}}\n'
         )
@@ -55,11 +56,6 @@ class Audit:
             os._exit(2)
 
 
-@lru_cache(maxsize=1)
-def _second(seconds: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
-
-
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def _described(rule: Rule) -> str:
     return json.dumps({"role": rule.role, **stored_rule(rule)})

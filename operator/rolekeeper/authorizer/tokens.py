@@ -1,6 +1,5 @@
 """From an access token to who is calling."""
 
-import hashlib
 import json
 import math
 import time
@@ -35,7 +34,6 @@ class Caller:
     groups: frozenset[str]
     roles: frozenset[str]
     expires: float
-    token_bytes: int
 
     @cached_property
     def headers(self) -> dict[str, str]:
@@ -61,7 +59,7 @@ class Tokens:
         self._issuer = issuer
         self._client = client
         self._trust_realm_roles = trust_realm_roles
-        self._verified: OrderedDict[bytes, Caller] = OrderedDict()  # by hash, so that no token is kept
+        self._verified: OrderedDict[str, Caller] = OrderedDict()
         self._bytes = 0
         keys.on_withdrawal = self._forget
 
@@ -69,21 +67,19 @@ class Tokens:
         return len(self._verified)
 
     def caller(self, token: str) -> Caller:
-        raw = token.encode("ascii", "replace")
-        digest = hashlib.sha256(raw).digest()
-        caller = self._verified.get(digest)
+        caller = self._verified.get(token)
         if caller is None:
-            caller = self._caller_of(self._claims(raw), len(raw))
-            self._remember(digest, caller)
+            caller = self._caller_of(self._claims(token.encode("ascii", "replace")))
+            self._remember(token, caller)
         if time.time() >= caller.expires:
             raise BadToken("the token has expired")
         return caller
 
-    def _remember(self, digest: bytes, caller: Caller) -> None:
-        if self._verified.setdefault(digest, caller) is caller:
-            self._bytes += caller.token_bytes
+    def _remember(self, token: str, caller: Caller) -> None:
+        self._verified[token] = caller
+        self._bytes += len(token)
         while len(self._verified) > REMEMBERED_TOKENS or self._bytes > _REMEMBERED_BYTES:
-            self._bytes -= self._verified.popitem(last=False)[1].token_bytes
+            self._bytes -= len(self._verified.popitem(last=False)[0])
 
     def _forget(self) -> None:
         self._verified.clear()
@@ -104,7 +100,7 @@ class Tokens:
         except (JoseError, ValueError, TypeError, AttributeError, RecursionError):
             raise BadToken("the token is not a valid signed JWT") from None
 
-    def _caller_of(self, claims: Json, token_bytes: int) -> Caller:
+    def _caller_of(self, claims: Json) -> Caller:
         if claims.get("iss") != self._issuer:
             raise BadToken("the token is from another issuer")
         if claims.get("azp") != self._client:
@@ -121,7 +117,7 @@ class Tokens:
         access = claims.get("realm_access") if self._trust_realm_roles else None
         realm_roles = _texts(access.get("roles")) if isinstance(access, dict) else []
         roles = (r.removeprefix(_REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(_REALM_ROLE_PREFIX))
-        return Caller(name, groups, frozenset(roles), _seconds(claims.get("exp")), token_bytes)
+        return Caller(name, groups, frozenset(roles), _seconds(claims.get("exp")))
 
 
 def _seconds(value: object) -> float:

@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -32,7 +34,7 @@ class Publication:
 
     packed: Packed
     outcomes: dict[Compiled, Outcome]
-    references: frozenset[str]
+    references: Collection[str]
     groups: frozenset[Claim[UserGroupSpec]]
     failing: int
 
@@ -119,19 +121,27 @@ class RuleCache(Controller):
         return self._outcome(policy, await self._store.collect(policy.packed))
 
     def _compile(self, kinds: list[Entry]) -> Publication:
-        outcomes = {role.compiled: role.compiled.outcome for role in self._roles}
-        counted = {compiled.entry.key: compiled for compiled in outcomes if compiled.entry}
-        entries = {reference: compiled.entry for reference, compiled in counted.items() if compiled.entry}
-        created = {reference: compiled.created for reference, compiled in counted.items()}
-        for stand_in in beyond_quota(created, self.settings.role_quota):
-            entries[stand_in.reference] = role_entry(stand_in)
-            outcomes[counted[stand_in.reference]] = outcome_of(stand_in)
+        outcomes: dict[Compiled, Outcome] = {}
+        entries: dict[str, Entry] = {}
+        scopes: defaultdict[str | None, list[Compiled]] = defaultdict(list)
+        for role in self._roles:  # one walk, since this runs for each change
+            compiled = role.compiled
+            outcomes[compiled] = compiled.outcome
+            if entry := compiled.entry:
+                entries[entry.key] = entry
+                scopes[compiled.scope].append(compiled)
+        for crowd in (crowd for crowd in scopes.values() if len(crowd) > self.settings.role_quota):
+            counted = {compiled.entry.key: compiled for compiled in crowd if compiled.entry}
+            created = {reference: compiled.created for reference, compiled in counted.items()}
+            for stand_in in beyond_quota(created, self.settings.role_quota):
+                entries[stand_in.reference] = role_entry(stand_in)
+                outcomes[counted[stand_in.reference]] = outcome_of(stand_in)
         entries[ADMINISTRATOR] = ADMINISTRATOR_ENTRY
-        failing = sum(outcome.state is State.STALLED for outcome in outcomes.values())
+        failing = [outcome.state for outcome in outcomes.values()].count(State.STALLED)
         claims = frozenset(known.claim for known in self.groups.items.values())
         groups = [self._group_entry(path, binding) for path, binding in bindings_of(claims).items()]
         packed = self._packer.pack([*entries.values(), *groups, *kinds])
-        return Publication(packed, outcomes, frozenset(entries), claims, failing)
+        return Publication(packed, outcomes, entries.keys(), claims, failing)
 
     def _outcome(self, policy: Publication, again_in: float | None) -> Outcome:
         if absent := [mirror.selection.resource.kind for mirror in self._roles.mirrors if mirror.absent]:

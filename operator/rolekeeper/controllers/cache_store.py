@@ -60,20 +60,16 @@ class CacheStore:
         """Returns whether rule-cache itself was written."""
         for name in packed.shards:
             self._unused_since.pop(name, None)
-        wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
-        for start in range(0, len(wanted), _WRITES_AT_ONCE):
-            await all_of(
-                self._write_shard(name, packed.shards[name])
-                for name in wanted[start : start + _WRITES_AT_ONCE]
-            )
         seen = self._root.items.get((self._namespace, RULE_CACHE))
         # An earlier leader's write over this version may still be on its way: only a new version stops it.
         unfenced = seen is not None and seen.version == self._lease.inherited.get(_REPLACING)
         if seen and seen.content == _fingerprint(packed.root) and not unfenced:
+            await self._write_shards(packed)
             self.published_version = seen.version
             return False
         # If this succeeds we still lead, so no later leader wrote `seen`; and one who writes next fences us.
-        await self._lease.annotate({_REPLACING: seen.version if seen else ""})
+        announce = self._lease.annotate({_REPLACING: seen.version if seen else ""})
+        await all_of([announce, self._write_shards(packed)])
         await asyncio.sleep(self._flipped_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
         marks = {"annotations": {_REPLACING: seen.version}} if seen and unfenced else {}
         self.published_version = await self._write(self._root, RULE_CACHE, seen, packed.root, marks)
@@ -100,6 +96,14 @@ class CacheStore:
     async def _delete(self, name: str, version: str) -> None:
         self._shards.forget((self._namespace, name))
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
+
+    async def _write_shards(self, packed: Packed) -> None:
+        wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
+        for start in range(0, len(wanted), _WRITES_AT_ONCE):
+            await all_of(
+                self._write_shard(name, packed.shards[name])
+                for name in wanted[start : start + _WRITES_AT_ONCE]
+            )
 
     async def _write_shard(self, name: str, entries: Iterable[Entry]) -> None:
         data, marks = {PART_KEY: part_text(entries)}, {"labels": {**MANAGED_BY, SHARD_LABEL: "true"}}

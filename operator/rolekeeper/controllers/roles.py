@@ -12,7 +12,7 @@ from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
 from rolekeeper.rules.cache_packing import Entry, role_entry
 from rolekeeper.rules.compiler import administrator, compile_role, grants_everything, reference_of
-from rolekeeper.rules.model import RULE_TYPES, Role
+from rolekeeper.rules.model import RULE_TYPES, Role, scope_of
 
 COMPILED = Outcome(State.READY, "Compiled", "the role is in the rule cache")
 ADMINISTRATOR_ENTRY = role_entry(administrator())
@@ -23,6 +23,7 @@ class Compiled:
     entry: Entry | None  # None if the role counts for nothing
     created: str
     outcome: Outcome
+    scope: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,7 @@ class Roles:
             weakened = Outcome(State.RECONCILING, "Weakened", "its rules are being put back to full access")
             return Compiled(ADMINISTRATOR_ENTRY, created, COMPILED if intact else weakened)
         role = compile_role(reference, spec)
-        return Compiled(role_entry(role), created, outcome_of(role))
+        return Compiled(role_entry(role), created, outcome_of(role), scope_of(reference))
 
 
 def outcome_of(role: Role) -> Outcome:

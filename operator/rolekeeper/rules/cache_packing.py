@@ -28,12 +28,13 @@ class Entry:
     key: str
     text: str
     size: int
-    position: int  # a hash of the key, which fixes its shard
+    position: float  # from 0 to 1: a hash of the key, which fixes its shard
 
     @classmethod
     def of(cls, section: str, key: str, value: str) -> "Entry":
         text = f"  {_json(key)}: {value}"
-        return cls(section, key, text, len(text.encode()), int(sha256(f"{section}/{key}"), 16))
+        position = int(sha256(f"{section}/{key}")[:13], 16) / 16**13  # exact, and floats sort fastest
+        return cls(section, key, text, len(text.encode()), position)
 
 
 def role_entry(role: Role) -> Entry:
@@ -94,13 +95,12 @@ class Packer:
 
 def _split(ordered: list[Entry], ends: list[int]) -> Iterator[tuple[Entry, ...]]:
     """Halves the range of positions until each piece is small, so no change moves another piece's entries."""
-    positions = [entry.position for entry in ordered]
-    pending = [(0, len(ordered), 0, 1 << 256)]
+    pending = [(0, len(ordered), 0.0, 1.0)]
     while pending:
         start, stop, low, high = pending.pop()
-        if stop - start > 1 and ends[stop] - ends[start] > SHARD_BYTES and high - low > 1:
-            middle = (low + high) // 2
-            cut = bisect_left(positions, middle, start, stop)
+        if ends[stop] - ends[start] > SHARD_BYTES and ordered[start].position < ordered[stop - 1].position:
+            middle = (low + high) / 2
+            cut = bisect_left(ordered, middle, start, stop, key=attrgetter("position"))
             pending += [(cut, stop, middle, high), (start, cut, low, middle)]
         elif stop > start:
             yield tuple(ordered[start:stop])

@@ -5,9 +5,9 @@ from urllib.parse import unquote
 
 MAX_REQUEST_PATH = 8192
 
-_LABEL = r"[a-z0-9](?:[-a-z0-9]{0,61}[a-z0-9])?"
+_LABEL = r"[a-z0-9][-a-z0-9]{0,62}+(?<!-)"
 is_label = re.compile(_LABEL).fullmatch
-is_group = re.compile(rf"(?=.{{0,253}}\Z)(?:{_LABEL}(?:\.{_LABEL})*)?").fullmatch
+is_group = re.compile(rf"(?:{_LABEL}(?:\.{_LABEL})*+)?(?<!.{{254}})").fullmatch
 is_kind = re.compile(r"[A-Za-z][-A-Za-z0-9]{0,62}").fullmatch
 
 _AMBIGUOUS_AS_SENT = (

@@ -52,7 +52,7 @@ class Groups(Converger[UserGroupSpec]):
         published = self._cache.published
         if not (claim.spec and published and claim in published.groups):
             return None
-        missing = sorted(set(claim.spec.roles) - published.references)
+        missing = sorted({role for role in claim.spec.roles if role not in published.references})
         outcome = _BOUND if claim.spec.federation else result.outcome
         if missing and outcome.state is State.READY:
             effect = (
