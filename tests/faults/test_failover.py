@@ -148,3 +148,30 @@ def test_a_write_that_outlives_its_leader_fails_even_if_the_successor_has_nothin
     assert leader_among([cluster.start_operator()])
     assert cluster.request("PUT", CONFIG_MAPS.path(cluster.namespace, "rule-cache"), late[0])[0] == 409
     cache_with(cluster)
+
+
+def test_one_hung_or_conflicting_lease_write_costs_neither_the_lead_nor_the_release(cluster):
+    hung, refused = [], []
+
+    async def disturb_once(request):
+        if request.method != "PUT" or "leases" not in request.path:
+            return None
+        lease = await request.json()
+        if not hung and lease["metadata"]["annotations"]["rolekeeper.io/replacing"] == version:
+            hung.append(lease)
+            await asyncio.sleep(60)  # until its client gives up
+        if not refused and not lease["spec"]["holderIdentity"]:
+            refused.append(lease)
+            return web.Response(status=409)
+        return None
+
+    with Proxy(cluster.control_plane) as proxy:
+        operator = cluster.start_operator(env=proxy.environment(cluster))
+        version = cluster.get(CONFIG_MAPS, "rule-cache")["metadata"]["resourceVersion"]
+        proxy.intercept = disturb_once
+        create(cluster, role("later"))
+        cache_with(cluster, "later")
+        assert operator.stop() == 0
+    assert (len(hung), len(refused)) == (1, 1)
+    assert "no longer leading" not in operator.log()
+    assert not cluster.get(LEASES, "rolekeeper")["spec"]["holderIdentity"]

@@ -254,6 +254,7 @@ def test_malformed_requests_are_refused_and_never_a_500(server, issuer):
     assert raw(*forward, f"Authorization: Bearer {token}") in (400, 401)
     assert raw(*forward, f"Authorization : Bearer {token}") == 400
     assert raw("POST /v1/authorize HTTP/1.1", "Content-Length: 999999999") == 413
+    assert raw("POST /v1/authorize HTTP/1.1", "Content-Length: 2", "Expect: 100-continue") == 100
     assert raw("POST /v1/authorize HTTP/1.1", "Content-Encoding: gzip", "Content-Length: 1", body=b"x") == 400
 
 

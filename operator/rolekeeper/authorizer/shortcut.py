@@ -13,6 +13,7 @@ from aiohttp import web
 from aiohttp.base_protocol import BaseProtocol
 from aiohttp.http import HttpProcessingError, HttpRequestParser
 from aiohttp.streams import EMPTY_PAYLOAD
+from aiohttp.tcp_helpers import tcp_keepalive
 
 from rolekeeper.authorizer.wire import MAX_HEADER, Answer, Headers
 
@@ -54,6 +55,7 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        tcp_keepalive(self._transport)
         self._all_open.add(self._transport)
         self._close_if_idle()
 

@@ -68,6 +68,8 @@ async def body_of(request: web.BaseRequest) -> bytes:
         raise too_large
     body = bytearray()
     try:
+        if request.headers.get("Expect", "").lower() == "100-continue":
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         async with asyncio.timeout(_BODY_SECONDS):
             while chunk := await request.content.readany():
                 body += chunk

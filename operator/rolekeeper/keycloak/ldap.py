@@ -12,7 +12,6 @@ PROVIDER = "org.keycloak.storage.UserStorageProvider"
 MAPPER = "org.keycloak.storage.ldap.mappers.LDAPStorageMapper"
 GROUP_MAPPER = "group-ldap-mapper"
 OUR_GROUP_MAPPER = "rolekeeper-groups"
-STORED_SECRET = "**********"  # how a secret reads back, and how to say "the one that you have"
 _TESTED = ("connectionUrl", "authType", "bindDn", "startTls", "connectionTimeout", "useTruststoreSpi")
 
 

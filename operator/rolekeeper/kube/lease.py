@@ -50,8 +50,12 @@ class Lease:
 
     async def annotate(self, annotations: dict[str, str]) -> None:
         """Renew with these. It fails unless the Lease is ours, so whoever holds it next will see them."""
-        async with self._writing:
-            await self._write(await self._current(), {}, annotations)
+        try:
+            # Soon, since renewals wait behind it.
+            async with self._writing, asyncio.timeout(_REQUEST_TIMEOUT):
+                await self._write(await self._current(), {}, annotations)
+        except TimeoutError:
+            raise KubeError(0, "writing the Lease timed out") from None
 
     def renew_soon(self) -> None:
         self._hurry.set()
@@ -85,17 +89,19 @@ class Lease:
             self._hurry.clear()
             self.check()
             try:
-                async with asyncio.timeout(_REQUEST_TIMEOUT):
-                    await self.annotate(annotations())
-            except (KubeError, TimeoutError) as error:
+                await self.annotate(annotations())
+            except KubeError as error:
                 self._note(error)
 
     async def release(self) -> None:
         """Lets a standby take over at once."""
         self._trusted_until = 0
-        with suppress(KubeError, TimeoutError, LeaseLost):
+        with suppress(TimeoutError, LeaseLost):
             async with asyncio.timeout(_REQUEST_TIMEOUT):
-                await self._write(await self._current(), {"holderIdentity": ""}, {})
+                for _ in range(2):  # a write that was cancelled may still land, and make the first conflict
+                    with suppress(KubeError):
+                        await self._write(await self._current(), {"holderIdentity": ""}, {})
+                        break
         self._held, self._trusted_until = None, 0
 
     async def _current(self) -> Json:
