@@ -8,6 +8,7 @@ pass through a middleware that does.
 import asyncio
 import logging
 import time
+import traceback
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Any, cast
@@ -23,7 +24,17 @@ from rolekeeper.kube.resources import Selection
 log = logging.getLogger(__name__)
 # kopf's own logs can hold a Secret's data, and we report its failures ourselves.
 logging.getLogger("kopf").setLevel(logging.CRITICAL)
-logging.getLogger("asyncio").addFilter(lambda record: "name='watcher for " not in record.getMessage())
+
+
+def _is_not_from_kopf(record: logging.LogRecord) -> bool:
+    """A stopped kopf leaves tasks and generators to the garbage collector, and asyncio complains of each."""
+    error = record.exc_info[1] if record.exc_info else None
+    frames = traceback.walk_tb(error.__traceback__) if error else ()
+    modules = {frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames}
+    return "kopf" not in modules and "/kopf/" not in record.getMessage()
+
+
+logging.getLogger("asyncio").addFilter(_is_not_from_kopf)
 
 # The server ends each watch request after this long, so one that lasts longer has stalled.
 _REQUEST_SECONDS = 20
