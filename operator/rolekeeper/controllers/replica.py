@@ -35,7 +35,8 @@ class Replica:
                 log.info("standing by as %s", self._lease.identity)
                 await self._lease.acquire()
                 log.info("leading")
-                await self._lead()
+                # A task of its own: on Python 3.11 a failed TaskGroup leaves its task marked cancelling.
+                await asyncio.create_task(self._lead())
         finally:
             await self._lease.release()
 
