@@ -13,12 +13,14 @@ from rolekeeper.kube.resources import (
     ADMISSION_POLICIES,
     CLUSTER_ROLES,
     CONFIG_MAPS,
+    CRDS,
     DEPLOYMENTS,
+    NAMESPACES,
     ROLES,
 )
 from testbed import ROOT, chart
 from testbed.certificates import make_ca
-from testbed.cluster import AUTHORIZER, CRDS, NAMESPACES, PODS
+from testbed.cluster import AUTHORIZER, PODS
 from testbed.front import Front
 from testbed.issuer import Issuer
 from testbed.processes import HOST

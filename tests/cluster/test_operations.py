@@ -5,12 +5,20 @@ import re
 import shutil
 
 from rolekeeper.api.names import ADMINISTRATOR, CA_SECRET, TRUSTSTORE_SECRET
-from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, DEPLOYMENTS, LEASES, ROLES, SECRETS, USERS
+from rolekeeper.kube.resources import (
+    CLUSTER_ROLES,
+    CONFIG_MAPS,
+    CRDS,
+    DEPLOYMENTS,
+    LEASES,
+    ROLES,
+    SECRETS,
+    USERS,
+)
 from testbed import ROOT
 from testbed.binaries import binaries
 from testbed.cache import cache_with, condition
 from testbed.certificates import make_ca
-from testbed.cluster import CRDS
 from testbed.kubelet import NAME, deployment
 from testbed.objects import identity, secret
 from testbed.roles import role, url

@@ -3,8 +3,7 @@
 import pytest
 
 from rolekeeper.api.names import ADMINISTRATOR, PROTECTION_POLICY, ROLE_API_VERSION
-from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES
-from testbed.cluster import CRDS
+from rolekeeper.kube.resources import CLUSTER_ROLES, CRDS, ROLES
 from testbed.wait import eventually
 
 CRD = "clusterroles.core.eda.nokia.com"

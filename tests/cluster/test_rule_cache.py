@@ -6,11 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from aiohttp import web
 
-from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, ROLES
+from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, CRDS, ROLES
 from rolekeeper.rules.cache_packing import Packer, entries_of
 from rolekeeper.rules.objects import compile_objects
 from testbed.cache import cache_with, condition, create, read_cache
-from testbed.cluster import CRDS
 from testbed.proxy import Proxy
 from testbed.roles import bulky, crd, resource, role, table, url
 from testbed.wait import eventually

@@ -2,9 +2,8 @@ import json
 
 import pytest
 
-from rolekeeper.kube.resources import CONFIG_MAPS, SECRETS, USERS
+from rolekeeper.kube.resources import CONFIG_MAPS, CRDS, NAMESPACES, SECRETS, USERS
 from testbed.cache import create, read_cache
-from testbed.cluster import CRDS, NAMESPACES
 from testbed.keycloak_server import OPERATOR
 from testbed.objects import identity, secret
 from testbed.roles import role, url

@@ -3,7 +3,7 @@
 import json
 
 from rolekeeper.api import names
-from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, EVENTS, Resource
+from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, CRDS, EVENTS, NAMESPACES, Resource
 from testbed import chart
 from testbed.audit import Audit
 from testbed.authorizer_process import AuthorizerProcess
@@ -11,8 +11,6 @@ from testbed.operator_process import Operator
 from testbed.tools import Tools
 from testbed.wait import eventually
 
-CRDS = Resource("apiextensions.k8s.io", "customresourcedefinitions", "CustomResourceDefinition")
-NAMESPACES = Resource("", "namespaces", "Namespace")
 PODS = Resource("", "pods", "Pod")
 REPLICA_SETS = Resource("apps", "replicasets", "ReplicaSet")
 SERVICE_ACCOUNTS = Resource("", "serviceaccounts", "ServiceAccount")

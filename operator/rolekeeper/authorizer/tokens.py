@@ -23,9 +23,8 @@ _LEEWAY_SECONDS = 5  # for a token that is not valid yet; an expired one gets no
 _REALM_ROLE_PREFIX = "edarole_"
 _ALGORITHMS = [*(f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)), "EdDSA"]
 _REGISTRY = jws.JWSRegistry(algorithms=_ALGORITHMS, strict_check_header=False)
-warnings.filterwarnings(
-    "ignore", "EdDSA", SecurityWarning
-)  # only its name is deprecated, and Keycloak uses it
+# Only its name is deprecated, and Keycloak uses it.
+warnings.filterwarnings("ignore", "EdDSA", SecurityWarning)
 
 
 @dataclass(frozen=True)

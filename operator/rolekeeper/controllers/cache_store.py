@@ -89,8 +89,8 @@ class CacheStore:
         ]
         return max(min(waiting) + self._grace - now, 0.05) if waiting else None
 
-    def _content(self, mirror: Mirror[Stored], name: str) -> str | None:
-        stored = mirror.items.get((self._namespace, name))
+    def _shard_content(self, name: str) -> str | None:
+        stored = self._shards.items.get((self._namespace, name))
         return stored.content if stored else None
 
     async def _delete(self, name: str, version: str) -> None:
@@ -98,7 +98,7 @@ class CacheStore:
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
 
     async def _write_shards(self, packed: Packed) -> None:
-        wanted = [name for name in packed.shards if self._content(self._shards, name) != name]
+        wanted = [name for name in packed.shards if self._shard_content(name) != name]
         for start in range(0, len(wanted), _WRITES_AT_ONCE):
             await all_of(
                 self._write_shard(name, packed.shards[name])
@@ -114,9 +114,8 @@ class CacheStore:
         except KubeError as error:
             if error.status != 409:
                 raise
-            found = await self._kube.get(
-                CONFIG_MAPS, self._namespace, name
-            )  # unlabelled, so we do not see it
+            # It lacks our label, so the mirror does not see it.
+            found = await self._kube.get(CONFIG_MAPS, self._namespace, name)
             await self._write(self._shards, name, _keep(found, None) if found else None, data, marks)
 
     async def _write(

@@ -43,9 +43,8 @@ def _inspect(url: str, start_tls: bool, trusted_pem: str) -> str | None:
     """None if the handshake works from here."""
     parts = urlsplit(url)
     strict = ssl.create_default_context()
-    strict.verify_flags = (
-        ssl.VERIFY_X509_PARTIAL_CHAIN
-    )  # as Java, which takes any trusted certificate as root
+    # As Java, which takes any trusted certificate as root.
+    strict.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
     if trusted_pem:
         strict.load_verify_locations(cadata=trusted_pem)
     lax = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
