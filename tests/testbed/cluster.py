@@ -70,10 +70,10 @@ class Cluster(Tools):
         assert status == 201, answer
         return answer["status"]["token"]
 
-    def install(self, values=None):
+    def install(self, values=None, folder=chart.CHART):
         """Install the chart as the README says, and wait until it has taken effect."""
         options = ["-n", self.namespace, "--create-namespace", "--values", "-"]
-        self.helm("install", "rolekeeper", chart.CHART, *options, input=json.dumps(values or {}))
+        self.helm("install", "rolekeeper", folder, *options, input=json.dumps(values or {}))
         self.wait_installed()
 
     def wait_installed(self):

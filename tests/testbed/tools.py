@@ -51,6 +51,6 @@ class Tools:
     def helm(self, *args, input=None, check=True):
         return run(binaries() / "helm", *args, env=self._env, input=input, check=check)
 
-    def rolekeeper(self, *args, input=None, check=False):
+    def rolekeeper(self, *args, input=None, check=False, env=None):
         """Not checked unless asked: its exit code is an answer."""
-        return run(ROLEKEEPER, *args, env=self._env, input=input, check=check)
+        return run(ROLEKEEPER, *args, env=self._env | (env or {}), input=input, check=check)
