@@ -11,7 +11,7 @@ import yaml
 
 from rolekeeper.api.crds import definitions
 from rolekeeper.api.editor_schemas import editor_schemas
-from rolekeeper.rules.cache_format import json_schema
+from rolekeeper.rules.cache.format import json_schema
 from testbed import ROOT, chart
 
 Files = dict[Path, str]

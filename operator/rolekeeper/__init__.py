@@ -1,8 +1,8 @@
 """Role-based access decisions. These names, and those of `rolekeeper.authorizer`, are the public API."""
 
 from rolekeeper.api.errors import PolicyError
-from rolekeeper.rules.actions import Verdict
-from rolekeeper.rules.authorize import authorize
+from rolekeeper.routes.actions import Verdict
+from rolekeeper.routes.authorize import authorize
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.policy import Policy
 from rolekeeper.rules.subject import Subject

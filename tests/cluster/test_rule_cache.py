@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 
 from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, CRDS, ROLES
-from rolekeeper.rules.cache_packing import Packer, entries_of
+from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.objects import compile_objects
 from testbed.cache import cache_with, condition, create, read_cache
 from testbed.proxy import Proxy

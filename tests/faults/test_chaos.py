@@ -13,7 +13,7 @@ from aiohttp import web
 from rolekeeper.api.names import TRUSTSTORE_DIGEST
 from rolekeeper.api.roles import ADMINISTRATOR_RULES
 from rolekeeper.kube.resources import CLUSTER_ROLES, DEPLOYMENTS, LEASES, ROLES, SECRETS, USER_GROUPS
-from rolekeeper.rules.cache_packing import Packer, entries_of
+from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.trust.reader import read_certificates
 from rolekeeper.trust.source import data_of

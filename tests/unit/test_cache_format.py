@@ -7,8 +7,8 @@ import pytest
 
 from rolekeeper import Policy
 from rolekeeper.api import roles as limits
-from rolekeeper.rules.cache_format import CacheError, joined, read_index, read_part, shard_name
-from rolekeeper.rules.cache_packing import Packer, entries_of, part_text
+from rolekeeper.rules.cache.format import CacheError, joined, read_index, read_part, shard_name
+from rolekeeper.rules.cache.packing import Packer, entries_of, part_text
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.rules.questions import parse_question
 from testbed import small_world

@@ -10,9 +10,9 @@ from random import Random
 import pytest
 
 from rolekeeper import Policy
+from rolekeeper.review.diff.changes import diff
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.rules.questions import parse_question
-from rolekeeper.rules.review.diff import diff
 from testbed import scanning_model, small_world
 from testbed.objects import identity
 from testbed.roles import crd, resource, role, table, url, verdict

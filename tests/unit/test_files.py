@@ -9,7 +9,7 @@ import sys
 import pytest
 import yaml
 
-from rolekeeper.rules.files import Place, building, decoding, load_yaml, parse, read
+from rolekeeper.files import Place, building, decoding, load_yaml, parse, read
 
 ROLE = """\
 apiVersion: core.eda.nokia.com/v1
@@ -378,7 +378,7 @@ def test_the_import_is_light():
     code = (
         "import importlib.util as u, sys; "
         "sys.modules['rolekeeper'] = u.module_from_spec(u.find_spec('rolekeeper')); "
-        "import rolekeeper.rules.files; print(*sys.modules)"
+        "import rolekeeper.files; print(*sys.modules)"
     )
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert {"pydantic", "kubernetes", "rich", "cryptography"}.isdisjoint(modules.split())

@@ -6,7 +6,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rolekeeper.rules.files import load_yaml, parse
+from rolekeeper.files import load_yaml, parse
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

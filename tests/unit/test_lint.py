@@ -4,13 +4,12 @@ from random import Random
 
 import pytest
 
-from rolekeeper import Policy
+from rolekeeper import Policy, files
 from rolekeeper.api.names import ADMINISTRATOR, BASE_NAMESPACE
-from rolekeeper.rules import files
+from rolekeeper.review.diff.changes import diff
+from rolekeeper.review.lint import lint
 from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.objects import compile_objects
-from rolekeeper.rules.review.diff import diff
-from rolekeeper.rules.review.lint import lint
 from testbed.objects import identity
 from testbed.roles import crd, resource, role, table, url
 from testbed.small_world import KINDS, random_rule

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from rolekeeper.rules.review.lint.codes import SILENCEABLE
+from rolekeeper.review.lint.codes import SILENCEABLE
 from testbed import ROOT
 from testbed.objects import identity
 from testbed.roles import role, url

@@ -2,9 +2,9 @@ import json
 from random import Random
 
 from rolekeeper import Policy
+from rolekeeper.review.questions.targets import Vocabulary
+from rolekeeper.review.questions.who_can import Survey
 from rolekeeper.rules.objects import compile_objects
-from rolekeeper.rules.review.reach import Survey
-from rolekeeper.rules.review.targets import Vocabulary
 from testbed.objects import identity
 from testbed.roles import resource, role, table, url
 from testbed.terminal import command, write_policy

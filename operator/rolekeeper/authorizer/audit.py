@@ -10,7 +10,7 @@ from json.encoder import encode_basestring_ascii as _quoted
 from typing import TextIO
 
 from rolekeeper.authorizer.tokens import Caller
-from rolekeeper.rules.cache_packing import stored_rule
+from rolekeeper.rules.cache.packing import stored_rule
 from rolekeeper.rules.model import Rule
 
 log = logging.getLogger(__name__)

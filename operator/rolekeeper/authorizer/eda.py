@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from rolekeeper.api.faults import faults_of, summary
 from rolekeeper.api.names import Json
-from rolekeeper.rules.actions import judged_in
+from rolekeeper.routes.actions import judged_in
 from rolekeeper.rules.model import Level, scope_of
 from rolekeeper.rules.permission import Permission, refused
 from rolekeeper.rules.questions import AccessQuery

@@ -9,8 +9,8 @@ from typing import Any, Self
 from rolekeeper.api.names import BASE_NAMESPACE, CLIENT
 from rolekeeper.authorizer.errors import NotReady
 from rolekeeper.authorizer.gate import Gate, Trust, open_gate
-from rolekeeper.rules.actions import Verdict
-from rolekeeper.rules.authorize import authorize
+from rolekeeper.routes.actions import Verdict
+from rolekeeper.routes.authorize import authorize
 
 
 class Authorizer:

@@ -6,8 +6,8 @@ from pydantic.json_schema import models_json_schema
 
 from rolekeeper.api.names import Json
 from rolekeeper.authorizer.eda import LevelQuery
-from rolekeeper.rules.actions import ActionRequest
-from rolekeeper.rules.authorize import HttpRequest
+from rolekeeper.routes.actions import ActionRequest
+from rolekeeper.routes.authorize import HttpRequest
 
 _TEXT, _FLAG, _INDEX = {"type": "string"}, {"type": "boolean"}, {"type": "integer"}
 _LEVEL = {"enum": ["none", "read", "readPropose", "readWrite"]}

@@ -13,7 +13,7 @@ from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.mirror import Mirror
 from rolekeeper.kube.resources import CONFIG_MAPS, LEASES, Selection
-from rolekeeper.rules.cache_packing import Packer, entries_of
+from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.model import RuleSet
 from rolekeeper.rules.policy import Policy
 

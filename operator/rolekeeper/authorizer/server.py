@@ -19,12 +19,12 @@ from rolekeeper.authorizer.shortcut import FORWARD_AUTH, ShortcutServer
 from rolekeeper.authorizer.tokens import Caller
 from rolekeeper.authorizer.wire import Answer, Headers, TooLarge, bearer_token, body_of, only
 from rolekeeper.kube.probes import probe_answers
-from rolekeeper.rules.actions import Verdict
-from rolekeeper.rules.authorize import authorize
+from rolekeeper.routes.actions import Verdict
+from rolekeeper.routes.authorize import authorize
+from rolekeeper.routes.http import judge_request
 from rolekeeper.rules.model import Rule
 from rolekeeper.rules.questions import parse_json
 from rolekeeper.rules.requests import BadRequest, loggable
-from rolekeeper.rules.routes import judge_request
 
 log = logging.getLogger(__name__)
 # aiohttp's reports of malformed requests quote them, tokens and all.

@@ -9,9 +9,9 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.text import printable
 from rolekeeper.cli.options import namespace_name
 from rolekeeper.cli.output import complain
-from rolekeeper.rules.files import Problem
-from rolekeeper.rules.files.paths import contents
-from rolekeeper.rules.review.targets import Target
+from rolekeeper.files import Problem
+from rolekeeper.files.paths import contents
+from rolekeeper.review.questions.targets import Target
 
 VERB_HELP = "read, propose or write, or kubectl's get, list, create, delete and so on."
 TARGET_HELP = "/URL, .TABLE, or a plural or Kind, as in fabrics or fabrics.fabrics.eda.nokia.com/v1."

@@ -12,10 +12,10 @@ from rolekeeper.cli.inputs import read_inventory, usable
 from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
 from rolekeeper.cli.output import NO, print_json
 from rolekeeper.cli.people import read_people
-from rolekeeper.rules.review import action_files
-from rolekeeper.rules.review.answers import answers
-from rolekeeper.rules.review.askers import Asker
-from rolekeeper.rules.review.targets import VERBS, Vocabulary
+from rolekeeper.review.questions import action_files
+from rolekeeper.review.questions.answers import answers
+from rolekeeper.review.questions.principals import Asker
+from rolekeeper.review.questions.targets import VERBS, Vocabulary
 
 
 def _verbs(incomplete: str) -> list[str]:

@@ -7,13 +7,13 @@ from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
 from rolekeeper.cli.asking import print_lines
 from rolekeeper.cli.options import Format
 from rolekeeper.cli.output import print_json, print_table
+from rolekeeper.review.diff.changes import Change, Comparison, Holder
+from rolekeeper.review.questions.action_files import Act
+from rolekeeper.review.questions.answers import Answer
+from rolekeeper.review.questions.principals import Asker
+from rolekeeper.review.questions.reasons import explanation, reasons
 from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.model import RuleSet, scope_of
-from rolekeeper.rules.review.action_files import Act
-from rolekeeper.rules.review.answers import Answer
-from rolekeeper.rules.review.askers import Asker
-from rolekeeper.rules.review.diff import Change, Comparison, Holder
-from rolekeeper.rules.review.reasons import explanation, reasons
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from rolekeeper import files
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.api.text import printable
@@ -15,7 +16,6 @@ from rolekeeper.cli.diff_report import Report
 from rolekeeper.cli.inputs import read_inventory, usable, working
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, RoleQuota
 from rolekeeper.cli.output import NO, complain, print_json
-from rolekeeper.rules import files
 from rolekeeper.rules.inventory import Inventory
 
 _CLUSTER = "cluster"

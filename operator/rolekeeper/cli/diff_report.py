@@ -8,9 +8,9 @@ from itertools import groupby
 
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
+from rolekeeper.review.diff.changes import Change, diff
+from rolekeeper.review.diff.memberships import Reassignment, changed_bindings, changed_memberships
 from rolekeeper.rules.inventory import Inventory
-from rolekeeper.rules.review.diff import Change, diff
-from rolekeeper.rules.review.memberships import Reassignment, changed_bindings, changed_memberships
 
 _TYPES = {"gvr": "resource", "gvk": "kind", "table": "table", "url": "url"}
 _COMMENT_CHARACTERS = 60_000  # GitHub takes 65,536

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from rolekeeper import files
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.faults import summary
@@ -13,7 +14,6 @@ from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.resources import FEDERATIONS
 from rolekeeper.kube.secrets import read_credential, trusted_pem
-from rolekeeper.rules import files
 
 TIMEOUT = 90  # longer than a Federation may let Keycloak wait for its directory
 

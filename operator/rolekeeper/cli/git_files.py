@@ -5,7 +5,7 @@ import subprocess
 from pathlib import PurePosixPath
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.rules.files import SUFFIXES
+from rolekeeper.files import SUFFIXES
 
 _REGULAR = ("100644", "100755")
 

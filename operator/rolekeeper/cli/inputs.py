@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from rolekeeper import files
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.output import complain
-from rolekeeper.rules import files
 from rolekeeper.rules.inventory import Inventory
 
 

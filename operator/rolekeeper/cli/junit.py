@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.text import printable
-from rolekeeper.rules.review.trial import Result
+from rolekeeper.review.questions.runner import Result
 
 
 def write_junit(path: Path, results: list[Result]) -> None:

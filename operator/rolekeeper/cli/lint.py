@@ -12,9 +12,9 @@ from rolekeeper.cli import lint_report, lint_sarif
 from rolekeeper.cli.inputs import read_inventory, working
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
 from rolekeeper.cli.output import NO, complain, print_json
-from rolekeeper.rules.review import lint as checks
-from rolekeeper.rules.review.lint.codes import SILENCEABLE
-from rolekeeper.rules.review.lint.silencing import codes_in, is_silenced, refusal_of
+from rolekeeper.review import lint as checks
+from rolekeeper.review.lint.codes import SILENCEABLE
+from rolekeeper.review.lint.silencing import codes_in, is_silenced, refusal_of
 
 # These say that the command was given the wrong paths, not that a policy is wrong.
 _NOT_READ = ("not-found", "unreadable", "no-files")

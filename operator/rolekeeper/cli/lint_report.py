@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rolekeeper.api.names import Json
-from rolekeeper.rules.review.lint.codes import Severity
-from rolekeeper.rules.review.lint.findings import Finding
+from rolekeeper.review.lint.codes import Severity
+from rolekeeper.review.lint.findings import Finding
 
 
 @dataclass(frozen=True)

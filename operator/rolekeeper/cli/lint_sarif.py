@@ -10,9 +10,9 @@ from urllib.parse import quote
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
 from rolekeeper.cli.lint_report import Report, sentence
-from rolekeeper.rules.files.paths import STDIN
-from rolekeeper.rules.review.lint.codes import severity_of
-from rolekeeper.rules.review.lint.findings import Finding
+from rolekeeper.files.paths import STDIN
+from rolekeeper.review.lint.codes import severity_of
+from rolekeeper.review.lint.findings import Finding
 
 # Even in plain text, SARIF takes [words](target) for a link and {0} for a placeholder.
 _LINK = re.compile(r"\](?=\()")

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from rolekeeper.cli.inputs import working
 from rolekeeper.cli.realm import Target
+from rolekeeper.review.diff.memberships import declared_groups
+from rolekeeper.review.questions.principals import People
 from rolekeeper.rules.inventory import Inventory
-from rolekeeper.rules.review.askers import People
-from rolekeeper.rules.review.memberships import declared_groups
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm

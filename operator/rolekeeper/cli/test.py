@@ -22,12 +22,12 @@ from rolekeeper.cli.options import (
 )
 from rolekeeper.cli.output import NO, print_json
 from rolekeeper.cli.people import read_people
+from rolekeeper.review.questions.expectations import read_expectations
+from rolekeeper.review.questions.reasons import rule_json, rule_text
+from rolekeeper.review.questions.runner import Result, Trial
+from rolekeeper.review.questions.targets import Vocabulary
 from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.model import Rule
-from rolekeeper.rules.review.expectations import read_expectations
-from rolekeeper.rules.review.reasons import rule_json, rule_text
-from rolekeeper.rules.review.targets import Vocabulary
-from rolekeeper.rules.review.trial import Result, Trial
 
 
 def test(

@@ -10,10 +10,10 @@ from rolekeeper.cli.inputs import read_inventory, usable, working
 from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
 from rolekeeper.cli.output import print_json, print_table
 from rolekeeper.cli.people import read_people
+from rolekeeper.review.questions.reasons import rule_json
+from rolekeeper.review.questions.targets import VERBS, Target, Vocabulary
+from rolekeeper.review.questions.who_can import Reach, Survey
 from rolekeeper.rules.inventory import Inventory
-from rolekeeper.rules.review.reach import Reach, Survey
-from rolekeeper.rules.review.reasons import rule_json
-from rolekeeper.rules.review.targets import VERBS, Target, Vocabulary
 
 
 def _verbs(incomplete: str) -> list[str]:

@@ -22,7 +22,7 @@ from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.controllers.roles import ADMINISTRATOR_ENTRY, Compiled, KnownRole, Roles, outcome_of
 from rolekeeper.kube.resources import USER_GROUPS
 from rolekeeper.rules.bindings import bindings_of
-from rolekeeper.rules.cache_packing import Entry, Packed, Packer, group_entry, role_entry
+from rolekeeper.rules.cache.packing import Entry, Packed, Packer, group_entry, role_entry
 from rolekeeper.rules.compiler import beyond_quota
 
 _REMEMBERED_GROUPS = 20_000

@@ -11,8 +11,8 @@ from rolekeeper.controllers.base import Context, all_of
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.mirror import Mirror
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
-from rolekeeper.rules.cache_format import PART_KEY, SHARD_LABEL, sha256, shard_name
-from rolekeeper.rules.cache_packing import Entry, Packed, part_text
+from rolekeeper.rules.cache.format import PART_KEY, SHARD_LABEL, sha256, shard_name
+from rolekeeper.rules.cache.packing import Entry, Packed, part_text
 
 # Every reader reloads on a flip, so a burst of changes is published in at most five steps a second.
 SECONDS_BETWEEN_FLIPS = 0.2

@@ -5,8 +5,8 @@ from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.discovery import discover_kinds
-from rolekeeper.rules.cache_format import CacheError
-from rolekeeper.rules.cache_packing import Entry, kind_entries
+from rolekeeper.rules.cache.format import CacheError
+from rolekeeper.rules.cache.packing import Entry, kind_entries
 from rolekeeper.rules.model import KindMap
 
 # Polled, since a watch would need the right to read every CRD, schemas and all.

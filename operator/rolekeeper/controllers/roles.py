@@ -10,7 +10,7 @@ from rolekeeper.controllers.base import Context
 from rolekeeper.controllers.conditions import Standing
 from rolekeeper.controllers.outcome import Outcome, State
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
-from rolekeeper.rules.cache_packing import Entry, role_entry
+from rolekeeper.rules.cache.packing import Entry, role_entry
 from rolekeeper.rules.compiler import administrator, compile_role, grants_everything, reference_of
 from rolekeeper.rules.model import RULE_TYPES, Role, scope_of
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rolekeeper.api.names import RULE_CACHE, Json
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.resources import CONFIG_MAPS
-from rolekeeper.rules.cache_format import CacheError, joined, read_index, read_part
+from rolekeeper.rules.cache.format import CacheError, joined, read_index, read_part
 from rolekeeper.rules.model import RuleSet
 
 _ATTEMPTS = 3

@@ -9,7 +9,7 @@ from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.lease import DURATION
 from rolekeeper.kube.resources import ADMISSION_BINDINGS, ADMISSION_POLICIES, LEASES
-from rolekeeper.rules.cache_format import CacheError
+from rolekeeper.rules.cache.format import CacheError
 
 _NAMED_AT_MOST = 5
 

@@ -1,5 +1,6 @@
 """The cluster's roles and identity resources, in the form that the file reader gives."""
 
+from rolekeeper.files import Document, Sources
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.discovery import discover_kinds, is_missing
 from rolekeeper.kube.resources import (
@@ -11,7 +12,6 @@ from rolekeeper.kube.resources import (
     USERS,
     Selection,
 )
-from rolekeeper.rules.files import Document, Sources
 from rolekeeper.rules.inventory import Inventory
 
 

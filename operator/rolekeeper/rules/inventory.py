@@ -9,8 +9,8 @@ from rolekeeper.api.errors import PolicyError
 from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import IDENTITY_API_VERSION
 from rolekeeper.api.users import UserSpec
+from rolekeeper.files import Document, Place, Sources
 from rolekeeper.rules.compiler import reference_of
-from rolekeeper.rules.files import Document, Place, Sources
 from rolekeeper.rules.model import KindMap, Rule, RuleSet
 from rolekeeper.rules.objects import compile_objects, is_group, is_role
 

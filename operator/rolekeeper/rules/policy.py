@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
+from rolekeeper import files
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
-from rolekeeper.rules import files
 from rolekeeper.rules.compiler import denying_its_scope
 from rolekeeper.rules.indexes import Plurals
 from rolekeeper.rules.inventory import Inventory

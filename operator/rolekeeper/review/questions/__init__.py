@@ -1,0 +1,1 @@
+"""The questions of `can-i`, `who-can` and `test`."""
