@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.cli.output import COULD_NOT_RUN, complain
+from rolekeeper.cli.output.terminal import COULD_NOT_RUN, complain
 
-# Each names a module here, which has a function of that name, or an `app` of subcommands.
+# Each names a module in commands/, which has a function of that name, or an `app` of subcommands.
 _COMMANDS = (
     "check",
     "can-i",
@@ -39,7 +39,7 @@ def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
     app.callback()(_root)
     for name in commands:
         identifier = name.replace("-", "_")
-        module = import_module(f"{__name__}.{identifier}")
+        module = import_module(f"{__name__}.commands.{identifier}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from rolekeeper import files
 from rolekeeper.cli.cluster import with_cluster
-from rolekeeper.cli.output import complain
+from rolekeeper.cli.output.terminal import complain
 from rolekeeper.rules.inventory import Inventory
 
 

@@ -7,9 +7,8 @@ from typing import Annotated
 import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA, Json
-from rolekeeper.cli.asking import print_lines, read_files, remark
 from rolekeeper.cli.inputs import read_inventory, usable, working
-from rolekeeper.cli.junit import write_junit
+from rolekeeper.cli.memberships import read_people
 from rolekeeper.cli.options import (
     BaseNamespace,
     FileNamespace,
@@ -20,8 +19,9 @@ from rolekeeper.cli.options import (
     RealmName,
     RoleQuota,
 )
-from rolekeeper.cli.output import NO, print_json
-from rolekeeper.cli.people import read_people
+from rolekeeper.cli.output.junit import write_junit
+from rolekeeper.cli.output.terminal import NO, print_json
+from rolekeeper.cli.questions import print_lines, read_files, remark
 from rolekeeper.review.questions.expectations import read_expectations
 from rolekeeper.review.questions.reasons import rule_json, rule_text
 from rolekeeper.review.questions.runner import Result, Trial

@@ -113,7 +113,7 @@ def run(
     given = {name: invocation.params[name] for name in vars(_DEFAULT)}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 
-    from rolekeeper.cli import logs
+    from rolekeeper.cli.output import logs
     from rolekeeper.controllers.replica import Replica
     from rolekeeper.kube.probes import Address, serving_probes
     from rolekeeper.kube.signals import run_until_stopped

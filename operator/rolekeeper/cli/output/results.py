@@ -8,7 +8,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
 from rolekeeper.cli.options import Format
-from rolekeeper.cli.output import COULD_NOT_RUN, NO, complain, print_json
+from rolekeeper.cli.output.terminal import COULD_NOT_RUN, NO, complain, print_json
 
 
 class Results:

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
-from rolekeeper.cli.lint_report import Report, sentence
+from rolekeeper.cli.output.lint import Report, sentence
 from rolekeeper.files.paths import STDIN
 from rolekeeper.review.lint.codes import severity_of
 from rolekeeper.review.lint.findings import Finding

@@ -8,7 +8,7 @@ import typer
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.text import printable
 from rolekeeper.cli.options import namespace_name
-from rolekeeper.cli.output import complain
+from rolekeeper.cli.output.terminal import complain
 from rolekeeper.files import Problem
 from rolekeeper.files.paths import contents
 from rolekeeper.review.questions.targets import Target

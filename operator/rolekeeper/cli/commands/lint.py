@@ -8,10 +8,11 @@ import typer
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.api.text import printable
-from rolekeeper.cli import lint_report, lint_sarif
 from rolekeeper.cli.inputs import read_inventory, working
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
-from rolekeeper.cli.output import NO, complain, print_json
+from rolekeeper.cli.output import lint as lint_report
+from rolekeeper.cli.output import sarif as lint_sarif
+from rolekeeper.cli.output.terminal import NO, complain, print_json
 from rolekeeper.review import lint as checks
 from rolekeeper.review.lint.codes import SILENCEABLE
 from rolekeeper.review.lint.silencing import codes_in, is_silenced, refusal_of

@@ -7,8 +7,8 @@ import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
 from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.cli.output.results import Results
 from rolekeeper.cli.realm import Target
-from rolekeeper.cli.results import Results
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -37,7 +37,7 @@ def try_out(
     if bool(names) == bool(files):
         raise typer.BadParameter("give either a Federation's name, or a file with -f")
 
-    from rolekeeper.cli import federation_trial as trial
+    from rolekeeper.admin import federations as trial
 
     target, results = Target(keycloak_url, realm, base_namespace), Results(output)
     written = trial.specs_in(files, base_namespace) if files else {}

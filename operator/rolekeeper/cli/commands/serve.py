@@ -4,7 +4,6 @@ import sys
 from typing import Annotated
 
 from rolekeeper.api.names import BASE_NAMESPACE, CLIENT, ROLE_QUOTA
-from rolekeeper.cli import logs
 from rolekeeper.cli.inputs import read_inventory, usable
 from rolekeeper.cli.options import (
     BaseNamespace,
@@ -20,6 +19,7 @@ from rolekeeper.cli.options import (
     http_url,
     setting,
 )
+from rolekeeper.cli.output import logs
 
 
 def serve(

@@ -6,12 +6,12 @@ import typer
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA
-from rolekeeper.cli.asking import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
-from rolekeeper.cli.can_i_report import Report, list_notes, print_access
 from rolekeeper.cli.inputs import read_inventory, usable
+from rolekeeper.cli.memberships import read_people
 from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
-from rolekeeper.cli.output import NO, print_json
-from rolekeeper.cli.people import read_people
+from rolekeeper.cli.output.can_i import Report, list_notes, print_access
+from rolekeeper.cli.output.terminal import NO, print_json
+from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
 from rolekeeper.review.questions import action_files
 from rolekeeper.review.questions.answers import answers
 from rolekeeper.review.questions.principals import Asker

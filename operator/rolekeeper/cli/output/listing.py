@@ -6,7 +6,7 @@ from typer.core import TyperGroup
 
 from rolekeeper.api.names import Json
 from rolekeeper.cli.options import Format
-from rolekeeper.cli.output import print_json, print_table
+from rolekeeper.cli.output.terminal import print_json, print_table
 
 
 class ListsByDefault(TyperGroup):

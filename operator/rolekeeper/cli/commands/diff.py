@@ -12,10 +12,10 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.api.text import printable
 from rolekeeper.cli import git_files
-from rolekeeper.cli.diff_report import Report
 from rolekeeper.cli.inputs import read_inventory, usable, working
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, RoleQuota
-from rolekeeper.cli.output import NO, complain, print_json
+from rolekeeper.cli.output.diff import Report
+from rolekeeper.cli.output.terminal import NO, complain, print_json
 from rolekeeper.rules.inventory import Inventory
 
 _CLUSTER = "cluster"

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, FEDERATIONS_GROUP, REALM, Json
-from rolekeeper.cli.listing import ListsByDefault, print_list
 from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.cli.output.listing import ListsByDefault, print_list
 from rolekeeper.cli.realm import Target
 from rolekeeper.rules.model import Binding
 

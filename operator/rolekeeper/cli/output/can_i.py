@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
-from rolekeeper.cli.asking import print_lines
 from rolekeeper.cli.options import Format
-from rolekeeper.cli.output import print_json, print_table
+from rolekeeper.cli.output.terminal import print_json, print_table
+from rolekeeper.cli.questions import print_lines
 from rolekeeper.review.diff.changes import Change, Comparison, Holder
 from rolekeeper.review.questions.action_files import Act
 from rolekeeper.review.questions.answers import Answer

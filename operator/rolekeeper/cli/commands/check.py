@@ -13,7 +13,7 @@ from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.inputs import read_inventory, usable
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
-from rolekeeper.cli.output import NO
+from rolekeeper.cli.output.terminal import NO
 from rolekeeper.rules.model import RuleSet
 from rolekeeper.rules.permission import refused
 from rolekeeper.rules.policy import Policy

@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA, Json
-from rolekeeper.cli.asking import TARGET_HELP, VERB_HELP, AskedNamespace, remark, scope_notes
 from rolekeeper.cli.inputs import read_inventory, usable, working
+from rolekeeper.cli.memberships import read_people
 from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
-from rolekeeper.cli.output import print_json, print_table
-from rolekeeper.cli.people import read_people
+from rolekeeper.cli.output.terminal import print_json, print_table
+from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, remark, scope_notes
 from rolekeeper.review.questions.reasons import rule_json
 from rolekeeper.review.questions.targets import VERBS, Target, Vocabulary
 from rolekeeper.review.questions.who_can import Reach, Survey

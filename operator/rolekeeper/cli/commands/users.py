@@ -8,11 +8,11 @@ import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
 from rolekeeper.cli import prompts
-from rolekeeper.cli.listing import ListsByDefault, print_list
 from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
-from rolekeeper.cli.output import NO, complain
+from rolekeeper.cli.output.listing import ListsByDefault, print_list
+from rolekeeper.cli.output.results import Results
+from rolekeeper.cli.output.terminal import NO, complain
 from rolekeeper.cli.realm import Target
-from rolekeeper.cli.results import Results
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -119,7 +119,7 @@ def unlock(
     output: Output = Format.TEXT,
 ) -> None:
     """End a temporary or permanent lockout. A user whom a person disabled stays disabled."""
-    from rolekeeper.cli.user_resources import keeping_disabled
+    from rolekeeper.admin.user_resources import keeping_disabled
     from rolekeeper.keycloak import accounts
 
     _for_each(Target(keycloak_url, realm, base_namespace), names, output, accounts.unlock, keeping_disabled)
@@ -134,7 +134,7 @@ def enable(
     output: Output = Format.TEXT,
 ) -> None:
     """Let local users log in again."""
-    from rolekeeper.cli.user_resources import keeping_disabled
+    from rolekeeper.admin.user_resources import keeping_disabled
     from rolekeeper.keycloak import accounts
 
     _for_each(Target(keycloak_url, realm, base_namespace), names, output, accounts.enable, keeping_disabled)
@@ -164,7 +164,7 @@ def delete(
     output: Output = Format.TEXT,
 ) -> None:
     """Delete local users that no User resource manages."""
-    from rolekeeper.cli.user_resources import managing
+    from rolekeeper.admin.user_resources import managing
     from rolekeeper.keycloak import accounts
 
     target = Target(keycloak_url, realm, base_namespace)

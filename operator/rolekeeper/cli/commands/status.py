@@ -7,7 +7,7 @@ import typer
 from rolekeeper.api.names import BASE_NAMESPACE
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.options import BaseNamespace, Format, Output
-from rolekeeper.cli.output import NO, print_json, print_table
+from rolekeeper.cli.output.terminal import NO, print_json, print_table
 
 
 def status(base_namespace: BaseNamespace = BASE_NAMESPACE, output: Output = Format.TEXT) -> None:

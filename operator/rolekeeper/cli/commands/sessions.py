@@ -8,11 +8,11 @@ import typer
 from typer.core import TyperCommand
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
-from rolekeeper.cli.listing import ListsByDefault, print_list
 from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
-from rolekeeper.cli.output import NO, complain
+from rolekeeper.cli.output.listing import ListsByDefault, print_list
+from rolekeeper.cli.output.results import Results
+from rolekeeper.cli.output.terminal import NO, complain
 from rolekeeper.cli.realm import Target
-from rolekeeper.cli.results import Results
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
