@@ -14,7 +14,7 @@ import kopf
 from rolekeeper.kube.client import connect
 from rolekeeper.kube.resources import CONFIG_MAPS, ROLES
 
-_OUR_IMPORTS = ("cli.commands.run", "cli.output.logs", "controllers.replica", "kube.probes")
+_OUR_IMPORTS = ("cli.commands.run", "cli.output.logs", "controllers.runtime.leader_election", "kube.probes")
 
 
 async def operate(kube, config_map, expected):

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from rolekeeper.api.names import ADMINISTRATOR, PROTECTION_POLICY, ROLE_API_VERSION, RULE_CACHE
-from rolekeeper.controllers.settings import Settings
+from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.resources import (
     ADMISSION_BINDINGS,
     ADMISSION_POLICIES,

@@ -1,7 +1,7 @@
 import pytest
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.controllers.settings import Settings
+from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.controllers.truststore.rollout import progress
 from rolekeeper.controllers.truststore.workload import VOLUME, CannotMount, parse_workload, patch_for
 from rolekeeper.trust.bundle import EMPTY

@@ -11,7 +11,7 @@ from rolekeeper.api.names import LEASE, RULE_CACHE, Json
 from rolekeeper.api.report import Confirmation
 from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import Kube
-from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.resources import CONFIG_MAPS, LEASES, Selection
 from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.model import RuleSet

@@ -20,7 +20,7 @@ from rolekeeper.cli.options import (
     host_and_port,
     setting,
 )
-from rolekeeper.controllers.settings import Settings
+from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.trust.window import BadWindow, Window, parse_window
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def run(
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 
     from rolekeeper.cli.output import logs
-    from rolekeeper.controllers.replica import Replica
+    from rolekeeper.controllers.runtime.leader_election import Replica
     from rolekeeper.kube.probes import Address, serving_probes
     from rolekeeper.kube.signals import run_until_stopped
 

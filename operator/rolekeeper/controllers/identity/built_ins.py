@@ -13,10 +13,10 @@ from rolekeeper.api.names import (
     MANAGED_BY,
     Json,
 )
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
 from rolekeeper.kube.client import Kube
-from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.resources import SECRETS
 from rolekeeper.kube.secrets import read_credential
 

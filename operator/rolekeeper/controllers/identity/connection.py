@@ -4,13 +4,13 @@ import time
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import KEYCLOAK_ADMIN_SECRET
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
 from rolekeeper.keycloak.realm import Credentials, LoginRefused, Realm
 from rolekeeper.keycloak.setup import ensure_client, ensure_realm
 from rolekeeper.keycloak.users import UsersPage
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.mirror import version_only
+from rolekeeper.kube.informer import version_only
 from rolekeeper.kube.resources import SECRETS, Selection
 from rolekeeper.kube.secrets import read_secret
 

@@ -7,11 +7,11 @@ from collections.abc import Awaitable, Callable
 from typing import Generic
 
 from rolekeeper.api.claims import Claim, DeletionPolicy, S
-from rolekeeper.controllers.base import Context
-from rolekeeper.controllers.claims import Known
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
+from rolekeeper.controllers.runtime.claims import Known
+from rolekeeper.controllers.runtime.reconciler import Context
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
-from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.resources import CRDS, NAMESPACES
 
 log = logging.getLogger(__name__)

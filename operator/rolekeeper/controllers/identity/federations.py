@@ -5,13 +5,13 @@ import time
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
 from rolekeeper.api.names import Json
-from rolekeeper.controllers.base import Controller
-from rolekeeper.controllers.claims import mirror_claims
 from rolekeeper.controllers.identity import providers
-from rolekeeper.controllers.identity.converger import Converger, Shared
-from rolekeeper.controllers.identity.job import Job, Unmet, stall, wait
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.identity.reconciler import Converger, Shared
+from rolekeeper.controllers.identity.request import Job, Unmet, stall, wait
+from rolekeeper.controllers.runtime.claims import mirror_claims
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Controller
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.diagnosis import BIND_FAILURE, explain
 from rolekeeper.keycloak.groups import federation_root

@@ -5,11 +5,11 @@ from dataclasses import replace
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.groups import ADMINISTRATORS_PATH, UserGroupSpec
 from rolekeeper.api.text import brief
-from rolekeeper.controllers.cache import RuleCache
-from rolekeeper.controllers.identity.converger import Converger, Result, Shared
-from rolekeeper.controllers.identity.job import Job
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.identity.reconciler import Converger, Result, Shared
+from rolekeeper.controllers.identity.request import Job
+from rolekeeper.controllers.roles.cache import RuleCache
+from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak.groups import find_group
 from rolekeeper.keycloak.realm import Realm
 

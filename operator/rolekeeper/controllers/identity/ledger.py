@@ -13,8 +13,8 @@ from pydantic.alias_generators import to_camel
 from rolekeeper.api.claims import DeletionPolicy
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, MANAGED_BY, Json
-from rolekeeper.controllers.base import Context
-from rolekeeper.kube.mirror import version_only
+from rolekeeper.controllers.runtime.reconciler import Context
+from rolekeeper.kube.informer import version_only
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
 
 KEY = "ledger.json"

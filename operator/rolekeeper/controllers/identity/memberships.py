@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from rolekeeper.api.names import Json
 from rolekeeper.api.users import UserSpec
-from rolekeeper.controllers.identity.job import Job, wait
 from rolekeeper.controllers.identity.ledger import Entry
+from rolekeeper.controllers.identity.request import Job, wait
 from rolekeeper.keycloak.groups import find_group, leave_group
 from rolekeeper.keycloak.realm import Realm
 

@@ -1,11 +1,11 @@
 """PasswordPolicy."""
 
 from rolekeeper.api.password_policies import DEFAULTS, PasswordPolicySpec
-from rolekeeper.controllers.claims import mirror_claims
-from rolekeeper.controllers.identity.converger import Converger, Shared
-from rolekeeper.controllers.identity.job import Job
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.identity.reconciler import Converger, Shared
+from rolekeeper.controllers.identity.request import Job
+from rolekeeper.controllers.runtime.claims import mirror_claims
+from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak.password_policy import apply_policy
 from rolekeeper.keycloak.realm import Realm
 from rolekeeper.kube.resources import PASSWORD_POLICIES

@@ -3,8 +3,8 @@
 from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.groups import federation_path
 from rolekeeper.api.names import ADMIN_USER, FEDERATIONS_GROUP, Json
-from rolekeeper.controllers.identity.job import Job, wait
 from rolekeeper.controllers.identity.ledger import Entry
+from rolekeeper.controllers.identity.request import Job, wait
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.groups import ensure_group
 from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, Config, mapper_config, provider_config

@@ -5,15 +5,15 @@ from datetime import UTC, datetime
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import ADMIN_USER, Json
 from rolekeeper.api.users import Password, UserSpec
-from rolekeeper.controllers.claims import mirror_claims
 from rolekeeper.controllers.identity import memberships
 from rolekeeper.controllers.identity.built_ins import ADMIN_PROFILE, generated_admin_password
-from rolekeeper.controllers.identity.converger import Converger, Shared
 from rolekeeper.controllers.identity.federations import Federations
-from rolekeeper.controllers.identity.job import Job, Unmet, stall, wait
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.password_policies import PasswordPolicies
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.identity.reconciler import Converger, Shared
+from rolekeeper.controllers.identity.request import Job, Unmet, stall, wait
+from rolekeeper.controllers.runtime.claims import mirror_claims
+from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak import accounts
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.keycloak.users import (

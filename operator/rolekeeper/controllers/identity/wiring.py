@@ -3,18 +3,18 @@
 from prometheus_client import Gauge
 
 from rolekeeper.api.names import CREDENTIAL_LABEL
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.cache import RuleCache
 from rolekeeper.controllers.identity.built_ins import BuiltIns
 from rolekeeper.controllers.identity.connection import Connection
-from rolekeeper.controllers.identity.converger import Keycloak, Shared
 from rolekeeper.controllers.identity.federations import Federations
 from rolekeeper.controllers.identity.groups import Groups
 from rolekeeper.controllers.identity.ledger import Ledger
 from rolekeeper.controllers.identity.password_policies import PasswordPolicies
+from rolekeeper.controllers.identity.reconciler import Keycloak, Shared
 from rolekeeper.controllers.identity.users import Users
-from rolekeeper.controllers.outcome import State
-from rolekeeper.kube.mirror import version_only
+from rolekeeper.controllers.roles.cache import RuleCache
+from rolekeeper.controllers.runtime.outcome import State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.kube.informer import version_only
 from rolekeeper.kube.resources import SECRETS, Selection
 
 

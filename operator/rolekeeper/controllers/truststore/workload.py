@@ -4,7 +4,7 @@ from posixpath import normpath
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import KEYCLOAK_WORKLOAD, TRUSTSTORE_DIGEST, TRUSTSTORE_SECRET, Json
-from rolekeeper.controllers.settings import Settings
+from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.resources import DEPLOYMENTS, STATEFUL_SETS, Resource
 from rolekeeper.trust.bundle import EMPTY
 

@@ -12,11 +12,11 @@ from prometheus_client import CollectorRegistry
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
-from rolekeeper.controllers.outcome import Outcome, State
-from rolekeeper.controllers.settings import Settings
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.lease import Lease
-from rolekeeper.kube.mirror import Mirror
 from rolekeeper.kube.resources import Selection
 
 log = logging.getLogger(__name__)

@@ -13,16 +13,16 @@ from prometheus_client import Gauge
 from rolekeeper.api.claims import Claim, S, oldest_claims
 from rolekeeper.api.faults import summary
 from rolekeeper.api.names import IDENTITY_GROUP, Json
-from rolekeeper.controllers.base import Context, Controller, all_of
-from rolekeeper.controllers.claims import Known
-from rolekeeper.controllers.conditions import StatusWriter
 from rolekeeper.controllers.identity.connection import Connection
 from rolekeeper.controllers.identity.deletions import Deletions
-from rolekeeper.controllers.identity.job import Job, Unmet, outcome_of
 from rolekeeper.controllers.identity.ledger import Entry, Ledger, LedgerError
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.identity.request import Job, Unmet, outcome_of
+from rolekeeper.controllers.runtime.claims import Known
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller, all_of
+from rolekeeper.controllers.runtime.status import StatusWriter
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
-from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 
 _AT_ONCE = 8

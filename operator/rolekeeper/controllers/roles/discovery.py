@@ -1,7 +1,7 @@
 """Keeps the map from kinds to plurals current."""
 
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
 from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.discovery import discover_kinds

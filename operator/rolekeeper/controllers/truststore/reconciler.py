@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from math import inf
 
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
 from rolekeeper.controllers.truststore.metrics import TruststoreMetrics
 from rolekeeper.controllers.truststore.rollout import progress
 from rolekeeper.controllers.truststore.waits import overlap_wait, window_wait
@@ -19,7 +19,7 @@ from rolekeeper.controllers.truststore.workload import (
 )
 from rolekeeper.kube import events
 from rolekeeper.kube.client import STRATEGIC_MERGE, KubeError
-from rolekeeper.kube.mirror import version_only
+from rolekeeper.kube.informer import version_only
 from rolekeeper.kube.resources import SECRETS, Resource, Selection
 from rolekeeper.trust.bundle import EMPTY
 from rolekeeper.trust.notice import Notice

@@ -6,9 +6,9 @@ from functools import partial
 
 from rolekeeper.api.claims import created_at
 from rolekeeper.api.names import ADMINISTRATOR, Json
-from rolekeeper.controllers.base import Context
-from rolekeeper.controllers.conditions import Standing
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context
+from rolekeeper.controllers.runtime.status import Standing
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
 from rolekeeper.rules.cache.packing import Entry, role_entry
 from rolekeeper.rules.compiler import administrator, compile_role, grants_everything, reference_of

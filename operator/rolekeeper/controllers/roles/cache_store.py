@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from rolekeeper.api.names import MANAGED_BY, RULE_CACHE, Json
-from rolekeeper.controllers.base import Context, all_of
+from rolekeeper.controllers.runtime.reconciler import Context, all_of
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.mirror import Mirror
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
 from rolekeeper.rules.cache.format import PART_KEY, SHARD_LABEL, sha256, shard_name
 from rolekeeper.rules.cache.packing import Entry, Packed, part_text

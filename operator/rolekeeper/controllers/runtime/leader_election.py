@@ -6,9 +6,9 @@ import logging
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
 
 from rolekeeper.api.report import CONFIRMATION_ANNOTATION, REPORT_ANNOTATION, Report
-from rolekeeper.controllers.base import Context
-from rolekeeper.controllers.settings import Settings
-from rolekeeper.controllers.term import Term
+from rolekeeper.controllers.runtime.manager import Term
+from rolekeeper.controllers.runtime.reconciler import Context
+from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.lease import Lease, LeaseLost
 

@@ -14,12 +14,12 @@ from rolekeeper.api.claims import Claim
 from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.report import Confirmation
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.cache_store import SECONDS_BETWEEN_FLIPS, CacheStore
-from rolekeeper.controllers.claims import Known, mirror_claims
-from rolekeeper.controllers.kinds import Kinds
-from rolekeeper.controllers.outcome import Outcome, State
-from rolekeeper.controllers.roles import ADMINISTRATOR_ENTRY, Compiled, KnownRole, Roles, outcome_of
+from rolekeeper.controllers.roles.cache_store import SECONDS_BETWEEN_FLIPS, CacheStore
+from rolekeeper.controllers.roles.compiled import ADMINISTRATOR_ENTRY, Compiled, KnownRole, Roles, outcome_of
+from rolekeeper.controllers.roles.discovery import Kinds
+from rolekeeper.controllers.runtime.claims import Known, mirror_claims
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
 from rolekeeper.kube.resources import USER_GROUPS
 from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.cache.packing import Entry, Packed, Packer, group_entry, role_entry

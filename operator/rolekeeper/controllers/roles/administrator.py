@@ -2,9 +2,9 @@
 
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.roles import ADMINISTRATOR_RULES
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.outcome import Outcome, State
-from rolekeeper.controllers.roles import KnownRole, Roles
+from rolekeeper.controllers.roles.compiled import KnownRole, Roles
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
 from rolekeeper.kube import events
 from rolekeeper.kube.resources import CLUSTER_ROLES
 

@@ -3,13 +3,13 @@
 import asyncio
 from contextlib import suppress
 
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.cache import Publication, RuleCache
-from rolekeeper.controllers.conditions import StatusWriter
-from rolekeeper.controllers.outcome import Outcome, State
-from rolekeeper.controllers.roles import KnownRole, Roles
+from rolekeeper.controllers.roles.cache import Publication, RuleCache
+from rolekeeper.controllers.roles.compiled import KnownRole, Roles
+from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.status import StatusWriter
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.mirror import Key, Mirror
+from rolekeeper.kube.informer import Key, Mirror
 
 _GIVE_WAY_SECONDS = 0.1
 

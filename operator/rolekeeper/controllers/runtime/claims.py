@@ -5,9 +5,9 @@ from typing import Generic
 
 from rolekeeper.api.claims import Claim, S, claim_of
 from rolekeeper.api.names import Json
-from rolekeeper.controllers.base import Context
-from rolekeeper.controllers.conditions import Standing
-from rolekeeper.kube.mirror import Mirror
+from rolekeeper.controllers.runtime.reconciler import Context
+from rolekeeper.controllers.runtime.status import Standing
+from rolekeeper.kube.informer import Mirror
 from rolekeeper.kube.resources import Resource, Selection
 
 

@@ -8,7 +8,7 @@ from rolekeeper.api.claims import S
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, Json
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak.realm import KeycloakError, NoAnswer, Realm, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret

@@ -7,15 +7,15 @@ from functools import partial
 from prometheus_client import Counter, Gauge
 
 from rolekeeper.api.report import ControllerReport
-from rolekeeper.controllers.administrator import Administrator
-from rolekeeper.controllers.base import Context, Controller
-from rolekeeper.controllers.cache import RuleCache
 from rolekeeper.controllers.identity.wiring import identity_controllers
-from rolekeeper.controllers.kinds import Kinds
-from rolekeeper.controllers.outcome import State
-from rolekeeper.controllers.role_status import RoleStatus
-from rolekeeper.controllers.roles import Roles
-from rolekeeper.controllers.truststore.controller import Truststore
+from rolekeeper.controllers.roles.administrator import Administrator
+from rolekeeper.controllers.roles.cache import RuleCache
+from rolekeeper.controllers.roles.compiled import Roles
+from rolekeeper.controllers.roles.discovery import Kinds
+from rolekeeper.controllers.roles.status import RoleStatus
+from rolekeeper.controllers.runtime.outcome import State
+from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.truststore.reconciler import Truststore
 
 
 class Term:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rolekeeper.api.names import Json
-from rolekeeper.controllers.outcome import Outcome, State
+from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.kube import events
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.resources import Resource

@@ -1,0 +1,1 @@
+"""Compiles roles into the rule cache, and keeps system-administrator."""
