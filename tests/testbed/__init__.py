@@ -3,3 +3,4 @@
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+STORED = ROOT / "tests" / "unit" / "stored"  # what earlier releases wrote

@@ -4,7 +4,6 @@ import json
 from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
 from cryptography.hazmat.primitives.serialization import pkcs12
@@ -16,6 +15,7 @@ from rolekeeper.trust.rotation import Keycloak, Pace
 from rolekeeper.trust.source import data_of, read_source
 from rolekeeper.trust.store import PEM, PKCS12, secret_for
 from rolekeeper.trust.window import parse_window
+from testbed import STORED
 from testbed.certificates import make_ca
 
 A, B, C, INTRUDER = (make_ca(name) for name in ("a", "b", "c", "intruder"))
@@ -23,7 +23,7 @@ HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
 NIGHT = NOON + 14 * HOUR
 NIGHTLY = parse_window("02:00-04:00")
-STORED = json.loads((Path(__file__).parent / "stored/truststore-format-1.json").read_text())
+RECORDS = json.loads((STORED / "truststore-format-1.json").read_text())
 
 
 class World:
@@ -200,16 +200,16 @@ def test_no_overlap_beyond_what_a_truststore_holds(start):
     assert "OverlapSkipped" in world.told
 
 
-@pytest.mark.parametrize("name", STORED["records"])
+@pytest.mark.parametrize("name", RECORDS["records"])
 def test_stored_records_are_read_whole(name):
-    record = load_record(json.dumps(STORED["records"][name]))
-    assert (json.loads(record.dump()), record.model_extra) == (STORED["records"][name], {})
+    record = load_record(json.dumps(RECORDS["records"][name]))
+    assert (json.loads(record.dump()), record.model_extra) == (RECORDS["records"][name], {})
 
 
 @pytest.mark.parametrize(("name", "retiring"), [("plain", 0), ("rotating", 1)])
 def test_a_stored_truststore_is_taken_over(name, retiring):
-    record, world = STORED["records"][name], World(A)
-    world.secret = {"metadata": {"annotations": {ANNOTATION: json.dumps(record)}}, "data": STORED["data"]}
-    world.keycloak, world.input = Keycloak(STORED["workloadDigests"][name], mounted=True), b"nonsense"
+    record, world = RECORDS["records"][name], World(A)
+    world.secret = {"metadata": {"annotations": {ANNOTATION: json.dumps(record)}}, "data": RECORDS["data"]}
+    world.keycloak, world.input = Keycloak(RECORDS["workloadDigests"][name], mounted=True), b"nonsense"
     world.look(patch=False)
-    assert (world.secret["data"], len(world.rotation.ends)) == (STORED["data"], retiring)
+    assert (world.secret["data"], len(world.rotation.ends)) == (RECORDS["data"], retiring)

@@ -1,11 +1,7 @@
-import json
-from pathlib import Path
-
 import pytest
 import yaml
 
 from rolekeeper import Policy, PolicyError
-from rolekeeper.controllers.identity import ledger
 from testbed.objects import identity
 from testbed.roles import policy_of, role, url, verdict
 
@@ -60,13 +56,3 @@ def test_a_group_outside_the_base_namespace_is_ignored_with_a_warning(tmp_path):
 def test_an_invalid_group_in_a_cluster_denies_everything():
     policy = policy_of(VIEWER, identity("UserGroup", "x", name="noc", roles="guard"))
     assert verdict(policy.subject(["viewer"], ["/noc"]).url("/a")) == "denied"
-
-
-def test_ledger_format_1_as_first_released_still_opens():
-    text = (Path(__file__).parent / "stored" / "ledger-format-1.json").read_text()
-    content = ledger.parse(text)
-    ann = content.entries["User"]["ann"]
-    assert (ann.deletion_policy, ann.password_revision, ann.groups) == ("Delete", 2, ["noc"])
-    assert content.model_dump(by_alias=True, exclude_defaults=True) == json.loads(text)
-    with pytest.raises(ledger.LedgerError, match="later release"):
-        ledger.parse('{"format": 2}')

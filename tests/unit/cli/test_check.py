@@ -1,15 +1,15 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import yaml
 
 from rolekeeper import Policy, PolicyError
+from testbed import ROOT
 from testbed.roles import role, url
 
-CONFORMANCE = Path(__file__).parents[3] / "shared" / "conformance"
+CONFORMANCE = ROOT.parent / "shared" / "conformance"
 ASK = '{"roles": ["viewer"], "type": "url", "path": "%s"}\n'
 
 

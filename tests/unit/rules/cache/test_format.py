@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 from random import Random
 
 import jsonschema
@@ -11,10 +10,10 @@ from rolekeeper.rules.cache.format import CacheError, joined, read_index, read_p
 from rolekeeper.rules.cache.packing import Packer, entries_of, part_text
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.rules.questions import parse_question
-from testbed import small_world
+from testbed import ROOT, STORED, small_world
 from testbed.roles import bulky, resource, role, url, verdict
 
-SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "rule-cache.schema.json").read_text())
+SCHEMA = json.loads((ROOT / "docs" / "rule-cache.schema.json").read_text())
 MANY = [bulky(f"lab:r{number}") for number in range(60)]
 
 
@@ -84,7 +83,7 @@ def test_damage_and_unknown_formats_are_refused():
 
 
 def test_format_1_as_first_released_still_opens():
-    stored = json.loads((Path(__file__).parent / "stored" / "rule-cache-format-1.json").read_text())
+    stored = json.loads((STORED / "rule-cache-format-1.json").read_text())
     assert read_index(stored)["shards"] == []
     subject = Policy(read_part("rule-cache", stored)).subject(["viewer", "lab:broken"])
     assert verdict(subject.url("/core/alarm/v2")) == "read"
