@@ -38,7 +38,7 @@ test-kind: image control-plane ## Run the demo's scenarios against the image on 
 soak: control-plane ## Run the fault test for SOAK_ROUNDS rounds, from SOAK_SEED
 	SOAK_ROUNDS=$(SOAK_ROUNDS) SOAK_SEED=$(SOAK_SEED) $(BIN)/pytest -s tests/faults/test_chaos.py
 
-bench: control-plane $(PEERS) ## Measure speed and write docs/performance.md; ONLY=name runs one group
+bench: control-plane $(PEERS) ## Measure speed and write docs/reference/performance.md; ONLY=name runs one group
 	@$(WITH_TESTBED) -m benchmarks $(ONLY)
 
 lint: $(VENV) ## ruff, mypy and import-linter

@@ -43,7 +43,7 @@ def crds() -> Files:
 
 
 def cache_schema() -> Files:
-    return {ROOT / "docs" / "rule-cache.schema.json": json.dumps(json_schema(), indent=2) + "\n"}
+    return {ROOT / "docs/reference/rule-cache.schema.json": json.dumps(json_schema(), indent=2) + "\n"}
 
 
 def schemas() -> Files:

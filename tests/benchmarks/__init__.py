@@ -1,1 +1,1 @@
-"""`make bench`. docs/performance.md gives each row's method."""
+"""`make bench`. docs/reference/performance.md gives each row's method."""

@@ -1,4 +1,4 @@
-"""Writes the table and the chart. docs/performance.json keeps the rows of groups that are not run."""
+"""Writes the table and the chart. performance.json, beside them, keeps the rows of groups not run."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from benchmarks.chart import chart
 from benchmarks.groups import GROUPS
 from benchmarks.row import COLUMNS, Row
 
-PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/performance.md"
 _FIGURES = PAGE.with_suffix(".json")
 _START, _END = "<!-- make bench: start -->", "<!-- make bench: end -->"
 

@@ -87,7 +87,10 @@ def test_the_chart_and_the_manual_have_every_rule():
     (rendered,) = (item for item in objects if item["kind"] == "PrometheusRule")
     assert rendered["spec"] == {"groups": GROUPS}
     assert rendered["metadata"]["labels"]["team"] == "a"
-    assert set(re.findall(r"`Rolekeeper(\w+)`", (ROOT / "docs/operations.md").read_text())) == RULES.keys()
+    assert (
+        set(re.findall(r"`Rolekeeper(\w+)`", (ROOT / "docs/guides/operations.md").read_text()))
+        == RULES.keys()
+    )
 
 
 @pytest.fixture

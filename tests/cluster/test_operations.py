@@ -30,7 +30,7 @@ LEDGER["metadata"] = {"name": "rolekeeper-ledger", "labels": {"app.kubernetes.io
 
 
 def commands(page, heading):
-    section = (ROOT / "docs" / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = (ROOT / "docs/guides" / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
 
 

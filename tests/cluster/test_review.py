@@ -6,7 +6,7 @@ from testbed.objects import identity
 from testbed.roles import crd, role, url
 from testbed.wait import eventually
 
-EXAMPLE = ROOT / "docs" / "pull-request"
+EXAMPLE = ROOT / "docs/guides/pull-request"
 
 
 def test_the_cluster_files_helm_and_kustomize_give_the_same_answers(cluster, tmp_path):

@@ -1,4 +1,4 @@
-"""Reads the published cache as docs/rule-cache.md tells any consumer to, with none of our own code."""
+"""Reads the published cache as docs/reference/rule-cache.md tells any consumer to, with none of our code."""
 
 import hashlib
 import json

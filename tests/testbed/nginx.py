@@ -1,4 +1,4 @@
-"""Real nginx, configured as docs/proxies.md says, in front of a small API."""
+"""Real nginx, configured as docs/guides/proxies.md says, in front of a small API."""
 
 import http.client
 import re
@@ -66,7 +66,7 @@ class Nginx:
             return response
 
     def _documented(self, api_port):
-        (text,) = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/proxies.md").read_text(), re.DOTALL)
+        (text,) = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/guides/proxies.md").read_text(), re.DOTALL)
         for written, ours in {
             "listen 80;": f"listen {HOST}:{self.port};",
             "rolekeeper-authorizer.eda-system.svc:8080": f"{HOST}:{self._authorizer.port}",

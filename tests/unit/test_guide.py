@@ -16,7 +16,7 @@ def blocks(page):
 
 class Repository:
     def __init__(self, folder):
-        self.folder = shutil.copytree(DOCS / "pull-request", folder / "example")
+        self.folder = shutil.copytree(DOCS / "guides/pull-request", folder / "example")
         ours = environment(
             PATH=f"{ROLEKEEPER.parent}{os.pathsep}{os.environ['PATH']}", KUBECONFIG=os.devnull, PYTHONUTF8=1
         )
@@ -41,7 +41,7 @@ class Repository:
 
 def test_the_guide_and_the_diff_in_the_readme(tmp_path):
     repository, shown = Repository(tmp_path), []
-    for language, block in blocks(DOCS / "pull-request.md"):
+    for language, block in blocks(DOCS / "guides/pull-request.md"):
         if language == "diff":
             repository.run("git", "apply", input=block)
         else:
@@ -55,6 +55,6 @@ def test_the_guide_and_the_diff_in_the_readme(tmp_path):
 
 
 def test_the_page_of_can_i(tmp_path):
-    repository, examples = Repository(tmp_path), [block for _, block in blocks(DOCS / "can-i.md")]
+    repository, examples = Repository(tmp_path), [block for _, block in blocks(DOCS / "reference/can-i.md")]
     assert examples
     assert [*map(repository.replay, examples)] == examples

@@ -1,4 +1,4 @@
-"""From an HTTP request to what it needs. docs/routes.md has the same as a table."""
+"""From an HTTP request to what it needs. docs/reference/routes.md has the same as a table."""
 
 import re
 from collections.abc import Callable, Iterable

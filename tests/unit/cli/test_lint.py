@@ -99,4 +99,6 @@ def test_the_hook_reads_every_file(lint):
 
 
 def test_the_manual_has_every_code_that_can_be_silenced():
-    assert set(SILENCEABLE) <= set(re.findall("`([-a-z]+)`", Path(ROOT, "docs/lint.md").read_text()))
+    assert set(SILENCEABLE) <= set(
+        re.findall("`([-a-z]+)`", Path(ROOT, "docs/reference/lint.md").read_text())
+    )

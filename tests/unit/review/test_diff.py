@@ -39,7 +39,7 @@ def answer(subject, kind, segments, namespace):
 
 
 def matches(pattern, kind, segments):
-    """Reads a pattern as docs/diff.md says to."""
+    """Reads a pattern as docs/reference/diff.md says to."""
     parts = [part for part in re.split(r"\." if kind == "table" else "/", pattern) if part]
     if parts[-1:] == ["**"]:
         parts, segments = parts[:-1], segments[: len(parts) - 1]

@@ -1,4 +1,4 @@
-"""Format 1 of the rule cache: its shape, and reading it. docs/rule-cache.md is the reference."""
+"""Format 1 of the rule cache: its shape, and reading it. docs/reference/rule-cache.md is the reference."""
 
 import hashlib
 from collections.abc import Iterable, Mapping

@@ -13,7 +13,7 @@ from rolekeeper.rules.questions import parse_question
 from testbed import ROOT, STORED, small_world
 from testbed.roles import bulky, resource, role, url, verdict
 
-SCHEMA = json.loads((ROOT / "docs" / "rule-cache.schema.json").read_text())
+SCHEMA = json.loads((ROOT / "docs/reference/rule-cache.schema.json").read_text())
 MANY = [bulky(f"lab:r{number}") for number in range(60)]
 
 
