@@ -8,7 +8,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.faults import summary
 from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.directories import prove
+from rolekeeper.keycloak.directories import check_connection
 from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, provider_config
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.client import Kube
@@ -45,18 +45,18 @@ async def applied_spec(kube: Kube, namespace: str, name: str) -> FederationSpec:
     return claim.spec
 
 
-async def try_out(kube: Kube, realm: Realm, namespace: str, spec: FederationSpec) -> Json:
+async def try_connection(kube: Kube, realm: Realm, namespace: str, spec: FederationSpec) -> Json:
     config, pem = provider_config(spec, DEFAULTED_FIELDS), partial(trusted_pem, kube, namespace)
     connected = False
     try:
-        await prove(realm, "testConnection", config, pem)
+        await check_connection(realm, "testConnection", config, pem)
         connected = True
         if spec.auth:
             password = await read_credential(
                 kube, namespace, spec.auth.bind_credential.secret_ref, "ldap-bind"
             )
             config["bindCredential"] = password.value
-        await prove(realm, "testAuthentication", config, pem)
+        await check_connection(realm, "testAuthentication", config, pem)
     except KeycloakError:  # no verdict on the directory
         raise
     except RolekeeperError as error:

@@ -11,7 +11,7 @@ from rolekeeper.api.names import LEASE, RULE_CACHE, Json
 from rolekeeper.api.report import Confirmation
 from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import Kube
-from rolekeeper.kube.informer import Mirror
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import CONFIG_MAPS, LEASES, Selection
 from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.model import RuleSet
@@ -44,10 +44,10 @@ class ClusterPolicy:
         self.digest = ""
         self.problem: str | None = f"{RULE_CACHE} is not read yet"
         self._reader = CacheReader(kube, namespace)
-        self._root: Mirror[Json] = Mirror(
+        self._root: Informer[Json] = Informer(
             kube, Selection(CONFIG_MAPS, namespace, RULE_CACHE), lambda obj, _: obj
         )
-        self._lease: Mirror[Confirmation | None] = Mirror(
+        self._lease: Informer[Confirmation | None] = Informer(
             kube, Selection(LEASES, namespace, LEASE), lambda obj, _: Confirmation.on(obj)
         )
         self._version = -1

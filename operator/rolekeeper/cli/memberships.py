@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rolekeeper.cli.inputs import working
 from rolekeeper.cli.realm import Target
 from rolekeeper.review.diff.memberships import declared_groups
-from rolekeeper.review.questions.principals import People
+from rolekeeper.review.questions.principals import Memberships
 from rolekeeper.rules.inventory import Inventory
 
 if TYPE_CHECKING:
@@ -14,18 +14,18 @@ if TYPE_CHECKING:
     from rolekeeper.kube.client import Kube
 
 
-def read_people(
+def read_memberships(
     inventory: Inventory,
     url: str | None,
     realm: str,
     *,
     users: Iterable[str] = (),
     groups: Iterable[str] = (),
-) -> People:
+) -> Memberships:
     """Keycloak is asked only about these users, and the members of these groups."""
     usernames, paths = {user.lower() for user in users if user.strip()}, set(groups)
     if not url or not (usernames or paths):
-        return People(declared_groups(inventory))
+        return Memberships(declared_groups(inventory))
     from rolekeeper.keycloak.groups import all_groups
     from rolekeeper.keycloak.users import find_user
 
@@ -43,4 +43,4 @@ def read_people(
         return found
 
     with working("Asking Keycloak"):
-        return People(Target(url, realm, inventory.base_namespace).run(read), from_keycloak=True)
+        return Memberships(Target(url, realm, inventory.base_namespace).run(read), from_keycloak=True)

@@ -14,7 +14,7 @@ TrustedPem = Callable[[], Awaitable[str]]  # asked for only when there is a fail
 _COUNTS = ("added", "updated", "removed", "failed")
 
 
-async def prove(
+async def check_connection(
     realm: Realm,
     action: Literal["testConnection", "testAuthentication"],
     config: Config,
@@ -51,7 +51,7 @@ async def sync(realm: Realm, name: str, trusted_pem: TrustedPem) -> Json:
     if config.get("enabled") == "false":
         raise RolekeeperError("is disabled: set enabled: true in the Federation")
     # Keycloak reports a sync with a directory that is down as a success with nothing to do.
-    await prove(realm, "testAuthentication", config, trusted_pem, provider["id"])
+    await check_connection(realm, "testAuthentication", config, trusted_pem, provider["id"])
     groups = await ldap.sync_groups(realm, provider["id"])
     users = await realm.post("user-storage", provider["id"], "sync", action="triggerFullSync")
     if users.get("ignored"):

@@ -8,7 +8,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.keycloak.accounts import locked_for_good
 from rolekeeper.keycloak.groups import all_groups
 from rolekeeper.keycloak.realm import Realm
-from rolekeeper.keycloak.users import UsersPage, has_local_password
+from rolekeeper.keycloak.users import UserColumns, has_local_password
 
 _AT_ONCE = 8
 _SEARCHED = ("username", "firstName", "lastName", "email")
@@ -36,7 +36,7 @@ class Filter:
 
 async def list_users(realm: Realm, wanted: Filter) -> list[Json]:
     """Reading the list imports the directories' users."""
-    page = await UsersPage.of(realm)
+    columns = await UserColumns.of(realm)
     source = (
         ("users",) if wanted.group is None else ("groups", await _group_id(realm, wanted.group), "members")
     )
@@ -45,7 +45,7 @@ async def list_users(realm: Realm, wanted: Filter) -> list[Json]:
     async def row_of(user: Json) -> Json | None:
         if wanted.local_password and not await has_local_password(realm, user):
             return None
-        row = await page.row(user)
+        row = await columns.row(user)
         return row if not wanted.locked or row["temporarilyDisabled"] or locked_for_good(user) else None
 
     rows: list[Json] = []

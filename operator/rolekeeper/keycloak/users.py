@@ -51,7 +51,7 @@ async def has_local_password(realm: Realm, user: Json) -> bool:
 
 
 @dataclass(frozen=True)
-class UsersPage:
+class UserColumns:
     """Fills the columns of EDA's Users page, at two requests a user."""
 
     realm: Realm
@@ -59,7 +59,7 @@ class UsersPage:
     keeps_logins: bool
 
     @classmethod
-    async def of(cls, realm: Realm) -> "UsersPage":
+    async def of(cls, realm: Realm) -> "UserColumns":
         settings = await realm.get()
         logins = settings.get("eventsEnabled") and "LOGIN" in (settings.get("enabledEventTypes") or ["LOGIN"])
         return cls(realm, {found["id"]: found["name"] for found in await providers(realm)}, bool(logins))

@@ -31,13 +31,13 @@ async def examine(kube: Kube, namespace: str) -> list[Part]:
         if lease and report.holder == lease["spec"]["holderIdentity"]
     }
 
-    def said(controller: str, part: str) -> Part:
+    def reported_part(controller: str, part: str) -> Part:
         found = reported.pop(controller, None) or Part(part, False, "unknown: no operator reports on it")
         return Part(part, found.healthy, found.message)
 
-    cache, roles = await _cache(kube, namespace, said("cache", "cache"))
-    protection = await _protection(kube, said("administrator", "protection"))
-    truststore = said("truststore", "truststore")
+    cache, roles = await _cache(kube, namespace, reported_part("cache", "cache"))
+    protection = await _protection(kube, reported_part("administrator", "protection"))
+    truststore = reported_part("truststore", "truststore")
     others = [part for part in reported.values() if not part.healthy or part.name == "keycloak"]
     return [operator, cache, *roles, protection, truststore, *others]
 
@@ -52,7 +52,7 @@ def _operator(lease: Json | None, namespace: str) -> Part:
     return Part("operator", True, f"led by {spec['holderIdentity']}")
 
 
-async def _cache(kube: Kube, namespace: str, said: Part) -> tuple[Part, list[Part]]:
+async def _cache(kube: Kube, namespace: str, reported: Part) -> tuple[Part, list[Part]]:
     try:
         snapshot = await CacheReader(kube, namespace).read()
     except CacheError as error:
@@ -68,20 +68,26 @@ async def _cache(kube: Kube, namespace: str, said: Part) -> tuple[Part, list[Par
     content = (
         f"{len(roles)} {'role' if len(roles) == 1 else 'roles'} in {where}, digest {snapshot.digest[:12]}"
     )
-    return Part("cache", said.healthy, content if said.healthy else f"{content}; {said.message}"), verdicts
+    return Part(
+        "cache",
+        reported.healthy,
+        content if reported.healthy else f"{content}; {reported.message}",
+    ), verdicts
 
 
-async def _protection(kube: Kube, said: Part) -> Part:
+async def _protection(kube: Kube, reported: Part) -> Part:
     try:
         policy = await kube.get(ADMISSION_POLICIES, None, PROTECTION_POLICY)
         binding = await kube.get(ADMISSION_BINDINGS, None, PROTECTION_POLICY)
     except KubeError as error:
         if error.status != 403:
             raise
-        return Part(said.name, False, f"unknown: you may not read the admission policy {PROTECTION_POLICY}")
+        return Part(
+            reported.name, False, f"unknown: you may not read the admission policy {PROTECTION_POLICY}"
+        )
     if not policy or not binding or "Deny" not in binding["spec"]["validationActions"]:
         why = f"the admission policy {PROTECTION_POLICY} is not in force, so {ADMINISTRATOR} can be deleted"
-        return Part(said.name, False, why)
-    if not said.healthy:
-        return Part(said.name, False, f"the admission policy is in force; {said.message}")
-    return Part(said.name, True, f"{said.message}, and admission refuses its deletion")
+        return Part(reported.name, False, why)
+    if not reported.healthy:
+        return Part(reported.name, False, f"the admission policy is in force; {reported.message}")
+    return Part(reported.name, True, f"{reported.message}, and admission refuses its deletion")

@@ -25,12 +25,12 @@ def key_of(obj: Json) -> Key:
     return obj["metadata"].get("namespace", ""), obj["metadata"]["name"]
 
 
-def version_only(obj: Json, _previous: str | None) -> str:
+def resource_version(obj: Json, _previous: str | None) -> str:
     """For a mirror that only says "look again", and so holds no Secret's data."""
     return str(obj["metadata"]["resourceVersion"])
 
 
-class Mirror(Generic[T]):
+class Informer(Generic[T]):
     """`keep` turns an object, and what was kept of it before, into what we hold in `items`."""
 
     def __init__(self, kube: Kube, selection: Selection, keep: Callable[[Json, T | None], T]) -> None:
@@ -46,13 +46,13 @@ class Mirror(Generic[T]):
         self._newer_versions: dict[Key, int] = {}  # what changed after the list, deletions too
 
     @property
-    def whole(self) -> bool:
+    def synced(self) -> bool:
         """False before the first list, and from a gap in the watch until the next."""
         return self.problem is None
 
     @property
     def stale_seconds(self) -> float:
-        return 0 if self.whole else time.monotonic() - self._stale_since
+        return 0 if self.synced else time.monotonic() - self._stale_since
 
     @property
     def stuck_seconds(self) -> float:
@@ -77,13 +77,13 @@ class Mirror(Generic[T]):
             try:
                 await self._watch()
             except (KubeError, WatchBroken) as error:
-                failures = 0 if self.whole and not self.absent else failures + 1
+                failures = 0 if self.synced and not self.absent else failures + 1
                 self._lose(str(error))
             await asyncio.sleep(_RETRY_SECONDS[min(failures, len(_RETRY_SECONDS) - 1)])
 
     async def _watch(self) -> None:
         if not await self._served():
-            if not (self.absent and self.whole):
+            if not (self.absent and self.synced):
                 self.absent, self.items, self.problem = True, {}, None
                 self._tell(None, None)
             await asyncio.sleep(_RETRY_SECONDS[-1])
@@ -145,7 +145,7 @@ class Mirror(Generic[T]):
             self._tell(before, after)
 
     def _lose(self, why: str) -> None:
-        if self.whole:
+        if self.synced:
             self._stale_since = time.monotonic()
         if why != self.problem:
             log.warning("the watch on %s is interrupted: %s", self.selection, why)

@@ -3,7 +3,7 @@ from random import Random
 
 from rolekeeper import Policy
 from rolekeeper.review.questions.targets import Vocabulary
-from rolekeeper.review.questions.who_can import Survey
+from rolekeeper.review.questions.who_can import WhoCan
 from rolekeeper.rules.objects import compile_objects
 from testbed.objects import identity
 from testbed.roles import resource, role, table, url
@@ -79,11 +79,11 @@ def test_it_agrees_with_asking_the_engine_about_each_holder():
         ):
             needs, target = Vocabulary(rules).question(*words)
             for namespace in (None, "lab"):
-                reaches = list(Survey(rules, needs, target, namespace).reaches(members))
+                matches = list(WhoCan(rules, needs, target, namespace).matches(members))
                 found = {holder: target.put_to(subject, namespace) for holder, subject in subjects.items()}
                 allowed = {holder for holder, permission in found.items() if permission.allows(needs)}
                 denied = {holder for holder, permission in found.items() if permission.denied}
-                assert {r.holder for r in reaches if r.answer.allowed} == allowed, seed
-                assert {r.holder for r in reaches if r.answer.permission.denied} == denied, seed
-                seen |= {(r.answer.allowed, bool(r.answer.cancelled_by)) for r in reaches}
+                assert {r.holder for r in matches if r.answer.allowed} == allowed, seed
+                assert {r.holder for r in matches if r.answer.permission.denied} == denied, seed
+                seen |= {(r.answer.allowed, bool(r.answer.cancelled_by)) for r in matches}
     assert seen == {(True, False), (False, False), (False, True)}

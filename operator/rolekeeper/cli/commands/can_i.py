@@ -7,14 +7,14 @@ import typer
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA
 from rolekeeper.cli.inputs import read_inventory, usable
-from rolekeeper.cli.memberships import read_people
+from rolekeeper.cli.memberships import read_memberships
 from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
 from rolekeeper.cli.output.can_i import Report, list_notes, print_access
 from rolekeeper.cli.output.terminal import NO, print_json
 from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
 from rolekeeper.review.questions import action_files
 from rolekeeper.review.questions.answers import answers
-from rolekeeper.review.questions.principals import Asker
+from rolekeeper.review.questions.principals import Principal
 from rolekeeper.review.questions.targets import VERBS, Vocabulary
 
 
@@ -64,22 +64,24 @@ def can_i(
         raise RolekeeperError("give one of VERB TARGET, --transaction FILE, --workflow FILE, or --list alone")
     act = _act(verb, target, transaction, workflow, namespace, files)
     inventory = usable(read_inventory(files, namespace, base_namespace, role_quota))
-    people = read_people(inventory, keycloak_url, realm, users=users or ())
-    asker = Asker(inventory.rules, people, users or (), groups or (), roles or ())
-    warnings, notes = list(asker.unknown()), list(asker.caveats())
+    memberships = read_memberships(inventory, keycloak_url, realm, users=users or ())
+    principal = Principal(inventory.rules, memberships, users or (), groups or (), roles or ())
+    warnings, notes = list(principal.unknown()), list(principal.caveats())
     if list_:
-        notes += [*asker.troubles(), *list_notes(asker)]
+        notes += [*principal.problems(), *list_notes(principal)]
         remark(warnings, notes)
-        print_access(inventory.rules, asker, namespace, output, [*warnings, *notes])
+        print_access(inventory.rules, principal, namespace, output, [*warnings, *notes])
         return
     if act:
-        report = Report(inventory, asker, act.answers(asker.subject), act)
+        report = Report(inventory, principal, act.answers(principal.subject), act)
         for answer, (one, _) in zip(report.answers, act.inputs, strict=False):
             notes += scope_notes(answer.target, one.namespace or None)
     else:
         vocabulary = Vocabulary(inventory.rules)
         needs, asked = vocabulary.question(verb or "", target or "")
-        report = Report(inventory, asker, answers(asker.subject, asker.rules, needs, asked, namespace))
+        report = Report(
+            inventory, principal, answers(principal.subject, principal.rules, needs, asked, namespace)
+        )
         warnings += vocabulary.doubts
         notes += [*scope_notes(asked, namespace), *report.version_notes()]
     remark(warnings, notes)

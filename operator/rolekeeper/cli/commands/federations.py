@@ -20,7 +20,7 @@ _SYNC_TIMEOUT = 900  # Keycloak answers only when the whole directory is importe
 
 
 @app.command("test")
-def try_out(
+def try_connection(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Federations in the cluster.")
     ] = None,
@@ -37,19 +37,19 @@ def try_out(
     if bool(names) == bool(files):
         raise typer.BadParameter("give either a Federation's name, or a file with -f")
 
-    from rolekeeper.admin import federations as trial
+    from rolekeeper.admin import federations as federations
 
     target, results = Target(keycloak_url, realm, base_namespace), Results(output)
-    written = trial.specs_in(files, base_namespace) if files else {}
+    written = federations.specs_in(files, base_namespace) if files else {}
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         async def one(name: str) -> Json:
-            spec = written[name] if files else await trial.applied_spec(kube, base_namespace, name)
-            return await trial.try_out(kube, keycloak, base_namespace, spec)
+            spec = written[name] if files else await federations.applied_spec(kube, base_namespace, name)
+            return await federations.try_connection(kube, keycloak, base_namespace, spec)
 
         await results.each(names or written, one)
 
-    target.run(work, trial.TIMEOUT)
+    target.run(work, federations.TIMEOUT)
     results.finish()
 
 

@@ -8,7 +8,7 @@ import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA, Json
 from rolekeeper.cli.inputs import read_inventory, usable, working
-from rolekeeper.cli.memberships import read_people
+from rolekeeper.cli.memberships import read_memberships
 from rolekeeper.cli.options import (
     BaseNamespace,
     FileNamespace,
@@ -24,7 +24,7 @@ from rolekeeper.cli.output.terminal import NO, print_json
 from rolekeeper.cli.questions import print_lines, read_files, remark
 from rolekeeper.review.questions.expectations import read_expectations
 from rolekeeper.review.questions.reasons import rule_json, rule_text
-from rolekeeper.review.questions.runner import Result, Trial
+from rolekeeper.review.questions.runner import ExpectationRunner, Result
 from rolekeeper.review.questions.targets import Vocabulary
 from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.model import Rule
@@ -47,23 +47,23 @@ def test(
     vocabulary = Vocabulary(inventory.rules)
     expected = read_expectations(written, vocabulary)
     users = {user for one in expected for user in one.entry.user}
-    people = read_people(inventory, keycloak_url, realm, users=users)
-    notes = list(people.caveats(inventory.rules)) if users else []
+    memberships = read_memberships(inventory, keycloak_url, realm, users=users)
+    notes = list(memberships.caveats(inventory.rules)) if users else []
     for one in expected:
         if one.target.scope(one.namespace) != one.namespace:
             notes.append(f"{one.place}: {one.target} is judged with no namespace, so only ClusterRoles count")
     remark(vocabulary.doubts, notes)
-    trial = Trial(inventory, people)
+    runner = ExpectationRunner(inventory, memberships)
     with working("Testing"):
-        results = [trial.run(one) for one in expected]
+        results = [runner.run(one) for one in expected]
     if junit:
         write_junit(junit, results)
     if output is Format.JSON:
-        unexercised = [rule_json(inventory, rule) for rule in trial.unexercised()]
+        unexercised = [rule_json(inventory, rule) for rule in runner.unexercised()]
         notes = [*dict.fromkeys(vocabulary.doubts), *notes]
         print_json({"results": [*map(_as_json, results)], "unexercised": unexercised, "notes": notes})
     else:
-        _print(inventory, results, trial.unexercised())
+        _print(inventory, results, runner.unexercised())
     if any(result.failure for result in results):
         raise typer.Exit(NO)
 

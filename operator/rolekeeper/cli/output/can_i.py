@@ -10,7 +10,7 @@ from rolekeeper.cli.questions import print_lines
 from rolekeeper.review.diff.changes import Change, Comparison, Holder
 from rolekeeper.review.questions.action_files import Act
 from rolekeeper.review.questions.answers import Answer
-from rolekeeper.review.questions.principals import Asker
+from rolekeeper.review.questions.principals import Principal
 from rolekeeper.review.questions.reasons import explanation, reasons
 from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.model import RuleSet, scope_of
@@ -19,7 +19,7 @@ from rolekeeper.rules.model import RuleSet, scope_of
 @dataclass(frozen=True)
 class Report:
     inventory: Inventory
-    asker: Asker
+    principal: Principal
     answers: list[Answer]
     act: Act | None = None
 
@@ -42,20 +42,20 @@ class Report:
                 name = f"{source['name']}, " if source.get("name") else ""
                 print_lines([f"{where}{name}{answer}"])
             if explain:
-                print_lines(explanation(self.inventory, self.asker, answer), "  ")
+                print_lines(explanation(self.inventory, self.principal, answer), "  ")
         if explain:
-            print_lines(self.asker.troubles())
+            print_lines(self.principal.problems())
 
     def as_json(self, notes: list[str]) -> Json:
         checks = [
             {
                 **answer.as_json(),
                 **({"input": source} if (source := self._source(number)) else {}),
-                "reasons": [reason.as_json(self.inventory) for reason in reasons(self.asker, answer)],
+                "reasons": [reason.as_json(self.inventory) for reason in reasons(self.principal, answer)],
             }
             for number, answer in enumerate(self.answers)
         ]
-        notes = [*dict.fromkeys(notes), *self.asker.troubles()]
+        notes = [*dict.fromkeys(notes), *self.principal.problems()]
         return {"allowed": self.allowed, "checks": checks, "notes": notes}
 
     def _source(self, number: int) -> Json:
@@ -65,19 +65,21 @@ class Report:
         return {"name": one.name, "file": place.file, "line": place.line}
 
 
-def list_notes(asker: Asker) -> Iterator[str]:
-    groups = {group.partition("/")[0] for rule in asker.rules if scope_of(rule.role) for group in rule.groups}
+def list_notes(principal: Principal) -> Iterator[str]:
+    groups = {
+        group.partition("/")[0] for rule in principal.rules if scope_of(rule.role) for group in rule.groups
+    }
     if groups & {"*", ROLE_GROUP, IDENTITY_GROUP}:
         yield "ClusterRoles, Namespaces and identity kinds are judged with no namespace, whatever Roles list"
 
 
 def print_access(
-    rules: RuleSet, asker: Asker, namespace: str | None, output: Format, notes: list[str]
+    rules: RuleSet, principal: Principal, namespace: str | None, output: Format, notes: list[str]
 ) -> None:
-    """All that an asker may do is how it differs from one with no roles."""
-    changes = list(Comparison(rules, rules).changes(Holder("role", ""), [], asker.held.values()))
+    """All that a principal may do is how it differs from one with no roles."""
+    changes = list(Comparison(rules, rules).changes(Holder("role", ""), [], principal.held.values()))
     if namespace:
-        scope = namespace if namespace in map(scope_of, asker.held) else None
+        scope = namespace if namespace in map(scope_of, principal.held) else None
         changes = [change for change in changes if change.namespace == scope]
     rows = [_row(change, namespace) for change in changes]
     if output is Format.JSON:

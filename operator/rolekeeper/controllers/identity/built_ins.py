@@ -14,9 +14,9 @@ from rolekeeper.api.names import (
     Json,
 )
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.kube.client import Kube
-from rolekeeper.kube.informer import Mirror
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import SECRETS
 from rolekeeper.kube.secrets import read_credential
 
@@ -28,10 +28,10 @@ ADMIN_PROFILE: Json = {
 }
 
 
-class BuiltIns(Controller):
+class BuiltIns(Reconciler):
     name = "built-ins"
 
-    def __init__(self, context: Context, users: Mirror[Any], groups: Mirror[Any]) -> None:
+    def __init__(self, context: Context, users: Informer[Any], groups: Informer[Any]) -> None:
         super().__init__(context)
         # Only the fixed fields, so that anyone may apply the others.
         self._wanted = [
@@ -43,15 +43,15 @@ class BuiltIns(Controller):
 
     async def reconcile(self) -> Outcome:
         namespace = self.settings.base_namespace
-        for mirror, name, spec in self._wanted:
-            resource = mirror.selection.resource
-            if not mirror.whole:
-                return Outcome(State.RECONCILING, "Listing", f"waiting for {mirror.selection}")
-            if mirror.absent:
+        for informer, name, spec in self._wanted:
+            resource = informer.selection.resource
+            if not informer.synced:
+                return Outcome(State.RECONCILING, "Listing", f"waiting for {informer.selection}")
+            if informer.absent:
                 return Outcome(State.STALLED, "MissingCRD", f"no CRD is installed for {resource.kind}")
-            if (namespace, name) not in mirror.items:
+            if (namespace, name) not in informer.items:
                 body = {"metadata": {"namespace": namespace, "name": name}, "spec": spec}
-                mirror.wrote(await self.kube.apply(resource, body))
+                informer.wrote(await self.kube.apply(resource, body))
         return Outcome(State.READY, "Present", f"{ADMIN_USER} and its group exist")
 
 

@@ -5,12 +5,12 @@ import time
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import KEYCLOAK_ADMIN_SECRET
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.keycloak.realm import Credentials, LoginRefused, Realm
 from rolekeeper.keycloak.setup import ensure_client, ensure_realm
-from rolekeeper.keycloak.users import UsersPage
+from rolekeeper.keycloak.users import UserColumns
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.informer import version_only
+from rolekeeper.kube.informer import resource_version
 from rolekeeper.kube.resources import SECRETS, Selection
 from rolekeeper.kube.secrets import read_secret
 
@@ -18,18 +18,18 @@ _RETRY_SECONDS = 2
 _RETRY_REFUSED_SECONDS = 120
 
 
-class Connection(Controller):
+class Connection(Reconciler):
     name = "keycloak"
 
     def __init__(self, context: Context, url: str) -> None:
         super().__init__(context)
-        self.page: UsersPage | None = None  # set while the realm can be used
+        self.columns: UserColumns | None = None  # set while the realm can be used
         self._url = url
         self._realm: Realm | None = None
         self._credentials: Credentials | None = None
         self._refused: tuple[float, Outcome] | None = None
         secret = Selection(SECRETS, self.settings.base_namespace, KEYCLOAK_ADMIN_SECRET)
-        context.mirror(secret, version_only).listen(self.wake)
+        context.informer(secret, resource_version).listen(self.wake)
 
     async def run(self) -> None:
         try:
@@ -48,11 +48,11 @@ class Connection(Controller):
             has_claim = await ensure_client(
                 realm, client, uris, password_grants=self.settings.password_grants
             )
-            self.page = await UsersPage.of(realm)
+            self.columns = await UserColumns.of(realm)
         except KubeError:
             raise
         except RolekeeperError as error:
-            self.page = None
+            self.columns = None
             if isinstance(error, LoginRefused):
                 outcome = Outcome(State.STALLED, "LoginRefused", str(error), _RETRY_REFUSED_SECONDS)
                 self._refused = (time.monotonic() + _RETRY_REFUSED_SECONDS, outcome)
@@ -69,7 +69,7 @@ class Connection(Controller):
         if self._realm is None or credentials != self._credentials:
             old = self._realm
             self._realm = Realm(self._url, self.settings.realm, credentials, self.kube.before_write)
-            self._credentials, self._refused, self.page = credentials, None, None
+            self._credentials, self._refused, self.columns = credentials, None, None
             if old:
                 await old.close()
         return self._realm

@@ -8,10 +8,10 @@ from typing import Generic
 
 from rolekeeper.api.claims import Claim, DeletionPolicy, S
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.runtime.claims import Known
+from rolekeeper.controllers.runtime.claims import CachedClaim
 from rolekeeper.controllers.runtime.reconciler import Context
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
-from rolekeeper.kube.informer import Mirror
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import CRDS, NAMESPACES
 
 log = logging.getLogger(__name__)
@@ -20,32 +20,34 @@ Release = Callable[[Realm, Ledger, str, Entry], Awaitable[None]]
 
 
 class Deletions(Generic[S]):
-    def __init__(self, context: Context, ledger: Ledger, mirror: Mirror[Known[S]], release: Release) -> None:
+    def __init__(
+        self, context: Context, ledger: Ledger, informer: Informer[CachedClaim[S]], release: Release
+    ) -> None:
         self._kube, self._settings = context.kube, context.settings
         self._ledger = ledger
-        self._resource = mirror.selection.resource
+        self._resource = informer.selection.resource
         self._release = release
         self._epoch: str | None = None
         self._policies: dict[str, DeletionPolicy] = {}  # by uid, as last seen and not yet in the ledger
         self._failures: dict[str, tuple[float, str]] = {}  # by target: when to try again, and what failed
-        self._mirror = mirror
-        mirror.listen(self._changed)
+        self._informer = informer
+        informer.listen(self._changed)
 
     @property
-    def trouble(self) -> str | None:
+    def problem(self) -> str | None:
         return next((why for _, why in self._failures.values()), None)
 
     def pending(self, target: str) -> bool:
         return target in self._failures
 
-    def _changed(self, before: Known[S] | None, after: Known[S] | None) -> None:
+    def _changed(self, before: CachedClaim[S] | None, after: CachedClaim[S] | None) -> None:
         if before and after and before.claim is after.claim:
             return
         self._epoch = None
         changed = after or before
-        for known in [changed] if changed else self._mirror.items.values():
-            if policy := getattr(known.claim.spec, "deletion_policy", None):
-                self._policies[known.standing.uid] = policy
+        for cached in [changed] if changed else self._informer.items.values():
+            if policy := getattr(cached.claim.spec, "deletion_policy", None):
+                self._policies[cached.state.uid] = policy
 
     async def record_policies(self) -> None:
         """Even while Keycloak is away, or a change to Retain could come too late."""
@@ -76,7 +78,9 @@ class Deletions(Generic[S]):
         """`counted` is by target. One failure holds up neither the other deletions nor anything else."""
         ledger, kind, epoch = self._ledger, self._resource.kind, await self.epoch()
         gone = [
-            t for t, e in ledger.entries(kind).items() if e.epoch == epoch and not _heir(counted.get(t), e)
+            t
+            for t, e in ledger.entries(kind).items()
+            if e.epoch == epoch and not _inherits(counted.get(t), e)
         ]
         self._failures = {target: self._failures[target] for target in gone if target in self._failures}
         due = [target for target in gone if self._failures.get(target, (0,))[0] <= time.monotonic()]
@@ -110,7 +114,7 @@ class Deletions(Generic[S]):
         log.info("%s %s is gone, and was released with %s", kind, target, entry.deletion_policy)
 
 
-def _heir(claim: Claim[S] | None, entry: Entry) -> bool:
+def _inherits(claim: Claim[S] | None, entry: Entry) -> bool:
     """Another object that names the same thing inherits it only by asking to, where its kind can ask."""
     if claim is None:
         return False

@@ -6,8 +6,8 @@ from rolekeeper.api.claims import Claim
 from rolekeeper.api.groups import ADMINISTRATORS_PATH, UserGroupSpec
 from rolekeeper.api.text import brief
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.identity.reconciler import Converger, Result, Shared
-from rolekeeper.controllers.identity.request import Job
+from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Result, Shared
+from rolekeeper.controllers.identity.request import Request
 from rolekeeper.controllers.roles.cache import RuleCache
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak.groups import find_group
@@ -16,7 +16,7 @@ from rolekeeper.keycloak.realm import Realm
 _BOUND = Outcome(State.READY, "Bound", "its roles are bound in the rule cache")
 
 
-class Groups(Converger[UserGroupSpec]):
+class Groups(IdentityReconciler[UserGroupSpec]):
     name = "groups"
 
     def __init__(self, shared: Shared, cache: RuleCache) -> None:
@@ -27,28 +27,30 @@ class Groups(Converger[UserGroupSpec]):
     def without_keycloak(self) -> Outcome:
         return _BOUND
 
-    async def converge(self, job: Job[UserGroupSpec]) -> Outcome:
-        if job.spec.federation:
+    async def converge(self, request: Request[UserGroupSpec]) -> Outcome:
+        if request.spec.federation:
             return _BOUND
-        realm, name = job.realm, job.target.removeprefix("/")
+        realm, name = request.realm, request.target.removeprefix("/")
         if found := await find_group(realm, name):
-            adopt = job.spec.adopt or job.target == ADMINISTRATORS_PATH
-            job.own(
-                job.may_manage(found, f"a group {job.target}, whose members hold these roles", adopt=adopt)
+            adopt = request.spec.adopt or request.target == ADMINISTRATORS_PATH
+            request.own(
+                request.may_manage(
+                    found, f"a group {request.target}, whose members hold these roles", adopt=adopt
+                )
             )
             return _BOUND
-        renamed = await realm.find("groups", job.entry.id) if job.entry and job.entry.id else None
+        renamed = await realm.find("groups", request.entry.id) if request.entry and request.entry.id else None
         if renamed and not renamed.get("parentId"):
             await realm.put("groups", renamed["id"], body={**renamed, "name": name})
         else:
-            await job.create(Entry(), lambda: realm.create("groups", body={"name": name}))
+            await request.create(Entry(), lambda: realm.create("groups", body={"name": name}))
         return _BOUND
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
         if entry.id and entry.deletion_policy == "Delete" and target != ADMINISTRATORS_PATH:
             await realm.delete("groups", entry.id)
 
-    def conclude(self, claim: Claim[UserGroupSpec], result: Result) -> Result | None:
+    def complete_status(self, claim: Claim[UserGroupSpec], result: Result) -> Result | None:
         published = self._cache.published
         if not (claim.spec and published and claim in published.groups):
             return None

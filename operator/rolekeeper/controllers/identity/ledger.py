@@ -14,7 +14,7 @@ from rolekeeper.api.claims import DeletionPolicy
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, MANAGED_BY, Json
 from rolekeeper.controllers.runtime.reconciler import Context
-from rolekeeper.kube.informer import version_only
+from rolekeeper.kube.informer import resource_version
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
 
 KEY = "ledger.json"
@@ -63,7 +63,7 @@ class Ledger:
     def __init__(self, context: Context) -> None:
         self._kube = context.kube
         self._namespace = context.settings.base_namespace
-        self.mirror = context.mirror(Selection(CONFIG_MAPS, self._namespace, LEDGER), version_only)
+        self.informer = context.informer(Selection(CONFIG_MAPS, self._namespace, LEDGER), resource_version)
         self._content = Content(format=1)
         self._saved = self._dump()
         self._version: str | None = None
@@ -92,7 +92,7 @@ class Ledger:
             if (
                 self._loaded
                 and not surely
-                and self.mirror.items.get((self._namespace, LEDGER)) == self._version
+                and self.informer.items.get((self._namespace, LEDGER)) == self._version
             ):
                 return
             found = await self._kube.get(CONFIG_MAPS, self._namespace, LEDGER)
@@ -118,7 +118,7 @@ class Ledger:
                 body = {"metadata": {**meta, "resourceVersion": self._version}, "data": {KEY: text}}
                 written = await self._kube.put(CONFIG_MAPS, body)
                 self._saved, self._version = text, written["metadata"]["resourceVersion"]
-                self.mirror.wrote(written)
+                self.informer.wrote(written)
 
     def _dump(self) -> str:
         content = self._content.model_dump(by_alias=True, exclude_defaults=True)

@@ -5,20 +5,20 @@ from collections.abc import Collection
 from rolekeeper.api.names import Json
 from rolekeeper.api.users import UserSpec
 from rolekeeper.controllers.identity.ledger import Entry
-from rolekeeper.controllers.identity.request import Job, wait
+from rolekeeper.controllers.identity.request import Request, wait
 from rolekeeper.keycloak.groups import find_group, leave_group
 from rolekeeper.keycloak.realm import Realm
 
 
-async def converge(job: Job[UserSpec], user: Json, entry: Entry) -> None:
+async def converge(request: Request[UserSpec], user: Json, entry: Entry) -> None:
     """A declared list is the whole truth. Without one, only what we gave earlier is taken back."""
-    realm, names = job.realm, job.spec.groups
+    realm, names = request.realm, request.spec.groups
     if names is None:
         await withdraw(realm, user, entry, keep=())
         return
     held = await _held(realm, user)
     # A federated user's other groups may be the directory's, so of those only ours are taken away.
-    ours = {*job.ledger.entries("UserGroup"), *_paths(entry.groups)}
+    ours = {*request.ledger.entries("UserGroup"), *_paths(entry.groups)}
     surplus = (held.keys() & ours if user.get("federationLink") else held.keys()) - _paths(names)
     for path in surplus:
         await leave_group(realm, user, held[path])
@@ -27,7 +27,7 @@ async def converge(job: Job[UserSpec], user: Json, entry: Entry) -> None:
     missing = []
     for name in (name for name in entry.groups if f"/{name}" not in held):
         if group := await find_group(realm, name):
-            await job.ledger.save()  # first, so that whatever happens next it can be taken back
+            await request.ledger.save()  # first, so that whatever happens next it can be taken back
             await realm.put("users", user["id"], "groups", group["id"])
         else:
             missing.append(name)

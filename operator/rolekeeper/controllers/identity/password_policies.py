@@ -2,30 +2,30 @@
 
 from rolekeeper.api.password_policies import DEFAULTS, PasswordPolicySpec
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
-from rolekeeper.controllers.identity.reconciler import Converger, Shared
-from rolekeeper.controllers.identity.request import Job
-from rolekeeper.controllers.runtime.claims import mirror_claims
+from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Shared
+from rolekeeper.controllers.identity.request import Request
+from rolekeeper.controllers.runtime.claims import claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak.password_policy import apply_policy
 from rolekeeper.keycloak.realm import Realm
 from rolekeeper.kube.resources import PASSWORD_POLICIES
 
 
-class PasswordPolicies(Converger[PasswordPolicySpec]):
+class PasswordPolicies(IdentityReconciler[PasswordPolicySpec]):
     name = "password-policy"
 
     def __init__(self, shared: Shared) -> None:
-        super().__init__(shared, mirror_claims(shared.context, PASSWORD_POLICIES, PasswordPolicySpec))
+        super().__init__(shared, claims_informer(shared.context, PASSWORD_POLICIES, PasswordPolicySpec))
 
-    async def converge(self, job: Job[PasswordPolicySpec]) -> Outcome:
-        declared = job.spec.model_dump(by_alias=True, exclude_none=True)
-        entry = job.own(job.entry or Entry())
+    async def converge(self, request: Request[PasswordPolicySpec]) -> Outcome:
+        declared = request.spec.model_dump(by_alias=True, exclude_none=True)
+        entry = request.own(request.entry or Entry())
         entry.fields = sorted({*entry.fields, *declared})
-        await job.ledger.save()
+        await request.ledger.save()
         removed = {name: DEFAULTS[name] for name in entry.fields if name in DEFAULTS}
-        await apply_policy(job.realm, removed | declared)
+        await apply_policy(request.realm, removed | declared)
         entry.fields = sorted(declared)
-        return Outcome(State.READY, "Applied", f"it is the policy of realm {job.realm.name}")
+        return Outcome(State.READY, "Applied", f"it is the policy of realm {request.realm.name}")
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
         await apply_policy(realm, DEFAULTS)

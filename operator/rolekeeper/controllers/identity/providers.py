@@ -4,7 +4,7 @@ from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.groups import federation_path
 from rolekeeper.api.names import ADMIN_USER, FEDERATIONS_GROUP, Json
 from rolekeeper.controllers.identity.ledger import Entry
-from rolekeeper.controllers.identity.request import Job, wait
+from rolekeeper.controllers.identity.request import Request, wait
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.groups import ensure_group
 from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, Config, mapper_config, provider_config
@@ -22,54 +22,54 @@ async def provider_of(realm: Realm, name: str, entry: Entry | None) -> Json | No
     return found or await ldap.find_provider(realm, name)
 
 
-async def create_provider(job: Job[FederationSpec], entry: Entry, password: Credential) -> Json:
+async def create_provider(request: Request[FederationSpec], entry: Entry, password: Credential) -> Json:
     # Once a directory has a user of that name, Keycloak would refuse to make the local one.
-    admin = job.ledger.entries("User").get(ADMIN_USER)
-    if not (admin and admin.id) and await find_user(job.realm, ADMIN_USER) is None:
+    admin = request.ledger.entries("User").get(ADMIN_USER)
+    if not (admin and admin.id) and await find_user(request.realm, ADMIN_USER) is None:
         raise wait("AdminMissing", f"waiting for the local user {ADMIN_USER} to be created first")
     config = {
-        **provider_config(job.spec, entry.fields),
+        **provider_config(request.spec, entry.fields),
         "bindCredential": password.value,
-        "enabled": "false" if job.spec.enabled is False else "true",
+        "enabled": "false" if request.spec.enabled is False else "true",
         "cachePolicy": "NO_CACHE",  # so that leaving a directory's group counts from the next token on
     }
     entry.credential = password.version or None
-    await job.create(entry, lambda: ldap.create_component(job.realm, job.target, "ldap", config))
-    created: Json = await job.realm.get("components", entry.id or "")
+    await request.create(entry, lambda: ldap.create_component(request.realm, request.target, "ldap", config))
+    created: Json = await request.realm.get("components", entry.id or "")
     return created
 
 
 async def update_provider(
-    job: Job[FederationSpec], provider: Json, entry: Entry, password: Credential | None
+    request: Request[FederationSpec], provider: Json, entry: Entry, password: Credential | None
 ) -> Json:
     """Returns the provider as it is now."""
-    config, enabled = provider_config(job.spec, entry.fields), job.spec.enabled
+    config, enabled = provider_config(request.spec, entry.fields), request.spec.enabled
     if enabled is False or (enabled and not entry.enabled):  # as for users: true does not undo a switch-off
         config["enabled"] = str(enabled).lower()
     if password is None:
         config = {key: value for key, value in config.items() if key not in _WITH_THE_PASSWORD}
     # The password reads back as stars, so the ledger says which one was sent.
     new_password = password and (entry.credential or "") != password.version
-    if new_password or provider["name"] != job.target or ldap.differs(provider, config):
+    if new_password or provider["name"] != request.target or ldap.differs(provider, config):
         secret = {"bindCredential": password.value} if password else {}
-        await ldap.update_component(job.realm, {**provider, "name": job.target}, config | secret)
-        provider = await job.realm.get("components", provider["id"])
-        await _follow_username_attribute(job.realm, provider)
+        await ldap.update_component(request.realm, {**provider, "name": request.target}, config | secret)
+        provider = await request.realm.get("components", provider["id"])
+        await _follow_username_attribute(request.realm, provider)
     entry.enabled = enabled
     if password:
         entry.credential = password.version or None
     return provider
 
 
-async def write_group_mappers(job: Job[FederationSpec], entry: Entry) -> Config | None:
+async def write_group_mappers(request: Request[FederationSpec], entry: Entry) -> Config | None:
     """Returns our mapper's settings. Any other is kept under the Federation's path too."""
-    realm, path = job.realm, {"groups.path": federation_path(job.target)}
+    realm, path = request.realm, {"groups.path": federation_path(request.target)}
     async with realm.exclusively:
         found = await ldap.mappers(realm, entry.id or "", ldap.GROUP_MAPPER)
         found.sort(key=lambda mapper: mapper["name"] != ldap.OUR_GROUP_MAPPER)
-        config = mapper_config(job.target, job.spec, entry.fields if found else DEFAULTED_FIELDS)
+        config = mapper_config(request.target, request.spec, entry.fields if found else DEFAULTED_FIELDS)
         if config or found:
-            await ensure_group(realm, job.target, await ensure_group(realm, FEDERATIONS_GROUP))
+            await ensure_group(realm, request.target, await ensure_group(realm, FEDERATIONS_GROUP))
         if config and not found:
             await ldap.create_component(realm, ldap.OUR_GROUP_MAPPER, ldap.GROUP_MAPPER, config, entry.id)
         elif config:

@@ -1,4 +1,4 @@
-"""One look at one object, and the ways in which it can end."""
+"""A request to reconcile one object, and the ways in which that can end."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
@@ -14,22 +14,22 @@ from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 
 
-class Unmet(RolekeeperError):
-    def __init__(self, state: State, reason: str, message: str, again_in: float | None = None) -> None:
+class ReconcileError(RolekeeperError):
+    def __init__(self, state: State, reason: str, message: str, requeue_after: float | None = None) -> None:
         super().__init__(message)
-        self.outcome = Outcome(state, reason, message, again_in)
+        self.outcome = Outcome(state, reason, message, requeue_after)
 
 
-def stall(reason: str, message: str) -> Unmet:
-    return Unmet(State.STALLED, reason, message)
+def stall(reason: str, message: str) -> ReconcileError:
+    return ReconcileError(State.STALLED, reason, message)
 
 
-def wait(reason: str, message: str) -> Unmet:
-    return Unmet(State.RECONCILING, reason, message)
+def wait(reason: str, message: str) -> ReconcileError:
+    return ReconcileError(State.RECONCILING, reason, message)
 
 
 @dataclass(frozen=True)
-class Job(Generic[S]):
+class Request(Generic[S]):
     realm: Realm
     ledger: Ledger
     kind: str
@@ -86,7 +86,7 @@ class Job(Generic[S]):
 
 def outcome_of(error: RolekeeperError) -> Outcome:
     match error:
-        case Unmet():
+        case ReconcileError():
             return error.outcome
         case Unavailable():
             return Outcome(State.RECONCILING, "KeycloakUnavailable", str(error))

@@ -10,14 +10,14 @@ from rolekeeper.controllers.identity.built_ins import ADMIN_PROFILE, generated_a
 from rolekeeper.controllers.identity.federations import Federations
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.password_policies import PasswordPolicies
-from rolekeeper.controllers.identity.reconciler import Converger, Shared
-from rolekeeper.controllers.identity.request import Job, Unmet, stall, wait
-from rolekeeper.controllers.runtime.claims import mirror_claims
+from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Shared
+from rolekeeper.controllers.identity.request import ReconcileError, Request, stall, wait
+from rolekeeper.controllers.runtime.claims import claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak import accounts
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.keycloak.users import (
-    UsersPage,
+    UserColumns,
     find_user,
     has_local_password,
     password_credential,
@@ -31,24 +31,24 @@ _SECONDS_FOR_A_FEDERATION = 5
 _RESYNCS_AFTER_A_REFUSAL = 20
 
 
-class Users(Converger[UserSpec]):
+class Users(IdentityReconciler[UserSpec]):
     name = "users"
 
     def __init__(self, shared: Shared, policies: PasswordPolicies, federations: Federations) -> None:
-        super().__init__(shared, mirror_claims(shared.context, USERS, UserSpec))
+        super().__init__(shared, claims_informer(shared.context, USERS, UserSpec))
         self._policies = policies
         self._federations = federations
-        policies.mirror.listen(lambda *_: self.redo(lambda outcome: outcome.reason == "Refused"))
+        policies.informer.listen(lambda *_: self.requeue(lambda outcome: outcome.reason == "Refused"))
 
-    async def converge(self, job: Job[UserSpec]) -> Outcome:
-        user = await self._find(job) or await self._create(job)
+    async def converge(self, request: Request[UserSpec]) -> Outcome:
+        user = await self._find(request) or await self._create(request)
         try:
             await (self._converge_federated if user.get("federationLink") else self._converge_local)(
-                job, user
+                request, user
             )
         finally:  # the columns are filled for a stalled User too
-            job.details.update(await (await self._page(job.realm, user)).row(user))
-        if job.spec.enabled and not user["enabled"]:
+            request.details.update(await (await self._columns(request.realm, user)).row(user))
+        if request.spec.enabled and not user["enabled"]:
             return Outcome(
                 State.READY, "Disabled", "disabled in Keycloak: `rolekeeper users enable` undoes that"
             )
@@ -68,26 +68,30 @@ class Users(Converger[UserSpec]):
                 ledger.note_disabled(user["id"])
         await memberships.withdraw(realm, user, entry, keep=())
 
-    async def _page(self, realm: Realm, user: Json) -> UsersPage:
-        page = self.keycloak.connection.page if self.keycloak else None
-        if page is None:
+    async def _columns(self, realm: Realm, user: Json) -> UserColumns:
+        columns = self.keycloak.connection.columns if self.keycloak else None
+        if columns is None:
             raise Unavailable(0, "the connection to Keycloak was lost")
         link = user.get("federationLink")
-        return await UsersPage.of(realm) if link and link not in page.providers else page
+        return await UserColumns.of(realm) if link and link not in columns.providers else columns
 
-    async def _find(self, job: Job[UserSpec]) -> Json | None:
+    async def _find(self, request: Request[UserSpec]) -> Json | None:
         """By id where we can, since a search by name asks every directory."""
-        user = await job.realm.find("users", job.entry.id) if job.entry and job.entry.id else None
-        return user or await find_user(job.realm, job.target)
+        user = (
+            await request.realm.find("users", request.entry.id)
+            if request.entry and request.entry.id
+            else None
+        )
+        return user or await find_user(request.realm, request.target)
 
-    async def _create(self, job: Job[UserSpec]) -> Json:
-        spec = job.spec
-        await self._wait_before_creating(job)
-        body = {"username": job.target, "enabled": spec.enabled is not False, **_profile(spec)}
+    async def _create(self, request: Request[UserSpec]) -> Json:
+        spec = request.spec
+        await self._wait_before_creating(request)
+        body = {"username": request.target, "enabled": spec.enabled is not False, **_profile(spec)}
         if spec.password:
             password = await self._password(spec.password)
             body["credentials"] = [password_credential(password, temporary=spec.password.temporary)]
-        if job.target == ADMIN_USER:
+        if request.target == ADMIN_USER:
             body = ADMIN_PROFILE | body
             if not spec.password:
                 password = await generated_admin_password(self.kube, self.settings.base_namespace)
@@ -96,74 +100,83 @@ class Users(Converger[UserSpec]):
             enabled=spec.enabled, password_revision=spec.password.revision if spec.password else None
         )
         try:
-            await job.create(entry, lambda: job.realm.create("users", body=body))
+            await request.create(entry, lambda: request.realm.create("users", body=body))
         except KeycloakError as error:
             if error.status != 400:
                 raise
             # A change of the User, its Secret or the policy brings the next try sooner.
             pause = _RESYNCS_AFTER_A_REFUSAL * self.settings.keycloak_resync
-            raise Unmet(State.STALLED, "Refused", f"Keycloak refuses it: {error}", pause) from None
-        user: Json = await job.realm.get("users", entry.id or "")
+            raise ReconcileError(State.STALLED, "Refused", f"Keycloak refuses it: {error}", pause) from None
+        user: Json = await request.realm.get("users", entry.id or "")
         return user
 
-    async def _wait_before_creating(self, job: Job[UserSpec]) -> None:
-        if job.spec.federation:
-            raise wait("UserMissing", f"the Federation {job.spec.federation} has no user {job.target}")
+    async def _wait_before_creating(self, request: Request[UserSpec]) -> None:
+        if request.spec.federation:
+            raise wait(
+                "UserMissing", f"the Federation {request.spec.federation} has no user {request.target}"
+            )
         if not self._policies.caught_up:
             raise wait("PolicyPending", "waiting for the PasswordPolicy to be applied")
         # A directory that is down looks empty, and a local user would hide its user of that name for good.
-        if job.target == ADMIN_USER or job.spec.local_fields():
+        if request.target == ADMIN_USER or request.spec.local_fields():
             return
-        mirror, page = self._federations.mirror, await self._page(job.realm, {})
-        if mirror.items or not mirror.whole or page.providers or (job.entry and job.entry.federated):
-            why = f"no directory shows a user {job.target}"
+        informer, columns = self._federations.informer, await self._columns(request.realm, {})
+        if (
+            informer.items
+            or not informer.synced
+            or columns.providers
+            or (request.entry and request.entry.federated)
+        ):
+            why = f"no directory shows a user {request.target}"
             raise wait("UserMissing", f"{why}: to make a local user, set enabled: true")
         if (
-            datetime.now(UTC) - datetime.fromisoformat(job.created)
+            datetime.now(UTC) - datetime.fromisoformat(request.created)
         ).total_seconds() < _SECONDS_FOR_A_FEDERATION:
             raise wait("UserMissing", "waiting a moment, in case a Federation is being applied with it")
 
-    async def _converge_federated(self, job: Job[UserSpec], user: Json) -> None:
-        directory = (await self._page(job.realm, user)).federation_of(user)
+    async def _converge_federated(self, request: Request[UserSpec], user: Json) -> None:
+        directory = (await self._columns(request.realm, user)).federation_of(user)
         refusal = None
-        if job.target == ADMIN_USER:
+        if request.target == ADMIN_USER:
             refusal = f"a directory's user is never made an administrator: filter {ADMIN_USER} out of it"
-        elif fields := job.spec.local_fields():
+        elif fields := request.spec.local_fields():
             refusal = f"a federated user can only be given local groups: remove {', '.join(fields)}"
-        elif job.spec.federation not in (None, directory):
-            refusal = f"this User is for one of {job.spec.federation}"
-        entry = job.entry if job.entry and job.entry.id == user["id"] else Entry(id=user["id"])
+        elif request.spec.federation not in (None, directory):
+            refusal = f"this User is for one of {request.spec.federation}"
+        entry = request.entry if request.entry and request.entry.id == user["id"] else Entry(id=user["id"])
         if refusal:
             # It may be a namesake of the person meant, so nothing is given.
-            await memberships.withdraw(job.realm, user, entry, keep=job.spec.groups or ())
-            raise stall("FederatedUser", f"{job.target} comes from the directory {directory}, and {refusal}")
-        entry.federated = True
-        await memberships.converge(job, user, job.own(entry))
-
-    async def _converge_local(self, job: Job[UserSpec], user: Json) -> None:
-        spec = job.spec
-        if spec.federation:
-            if job.entry and job.entry.id == user["id"]:
-                await memberships.withdraw(job.realm, user, job.entry, keep=spec.groups or ())
+            await memberships.withdraw(request.realm, user, entry, keep=request.spec.groups or ())
             raise stall(
-                "LocalUser", f"{job.target} is a local user, not one of the Federation {spec.federation}"
+                "FederatedUser", f"{request.target} comes from the directory {directory}, and {refusal}"
             )
-        entry = job.may_manage(
-            user, f"a local user {job.target}", adopt=spec.adopt or job.target == ADMIN_USER
+        entry.federated = True
+        await memberships.converge(request, user, request.own(entry))
+
+    async def _converge_local(self, request: Request[UserSpec], user: Json) -> None:
+        spec = request.spec
+        if spec.federation:
+            if request.entry and request.entry.id == user["id"]:
+                await memberships.withdraw(request.realm, user, request.entry, keep=spec.groups or ())
+            raise stall(
+                "LocalUser", f"{request.target} is a local user, not one of the Federation {spec.federation}"
+            )
+        entry = request.may_manage(
+            user, f"a local user {request.target}", adopt=spec.adopt or request.target == ADMIN_USER
         )
-        if entry.uid != job.uid:
+        if entry.uid != request.uid:
             # Adopted or restored: what the fields say now is no request to enable, or to set a password.
-            by_deletion = job.ledger.take_disabled(user["id"]) and not accounts.locked_for_good(user)
+            by_deletion = request.ledger.take_disabled(user["id"]) and not accounts.locked_for_good(user)
             entry.enabled = None if by_deletion else spec.enabled
             if spec.password:
                 entry.password_revision = max(spec.password.revision, entry.password_revision or 0)
-        job.own(entry)
+        request.own(entry)
 
         # Each step is tried whatever became of the others, so that nothing can hold up a revocation.
         failures = []
         for step in (self._enable, memberships.converge, self._update_profile, self._renew_password):
             try:
-                await step(job, user, entry)
+                await step(request, user, entry)
             except Unavailable:
                 raise
             except RolekeeperError as error:
@@ -171,31 +184,33 @@ class Users(Converger[UserSpec]):
         if failures:
             raise failures[0]
 
-    async def _enable(self, job: Job[UserSpec], user: Json, entry: Entry) -> None:
-        wanted = job.spec.enabled
+    async def _enable(self, request: Request[UserSpec], user: Json, entry: Entry) -> None:
+        wanted = request.spec.enabled
         if wanted is False:
-            await accounts.disable(job.realm, user)
+            await accounts.disable(request.realm, user)
             user["enabled"] = False
             user.get("attributes", {}).pop("disabledReason", None)
         elif wanted and not entry.enabled and not user["enabled"]:
-            await update_user(job.realm, user, {"enabled": True})
+            await update_user(request.realm, user, {"enabled": True})
             user["enabled"] = True
         entry.enabled = wanted
 
-    async def _update_profile(self, job: Job[UserSpec], user: Json, _: Entry) -> None:
-        wanted = {"username": job.target, **_profile(job.spec)}
+    async def _update_profile(self, request: Request[UserSpec], user: Json, _: Entry) -> None:
+        wanted = {"username": request.target, **_profile(request.spec)}
         if changes := {key: value for key, value in wanted.items() if user.get(key, "") != value}:
-            await update_user(job.realm, user, changes)
+            await update_user(request.realm, user, changes)
             user.update(changes)
 
-    async def _renew_password(self, job: Job[UserSpec], user: Json, entry: Entry) -> None:
-        password, applied = job.spec.password, entry.password_revision
+    async def _renew_password(self, request: Request[UserSpec], user: Json, entry: Entry) -> None:
+        password, applied = request.spec.password, entry.password_revision
         if password is None or (applied is not None and password.revision <= applied):
             return
-        if password.revision > 0 or not await has_local_password(job.realm, user):
-            await set_password(job.realm, user, await self._password(password), temporary=password.temporary)
+        if password.revision > 0 or not await has_local_password(request.realm, user):
+            await set_password(
+                request.realm, user, await self._password(password), temporary=password.temporary
+            )
         entry.password_revision = password.revision
-        await job.ledger.save()
+        await request.ledger.save()
 
     async def _password(self, password: Password) -> str:
         namespace = self.settings.base_namespace

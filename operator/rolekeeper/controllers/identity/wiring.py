@@ -13,12 +13,12 @@ from rolekeeper.controllers.identity.reconciler import Keycloak, Shared
 from rolekeeper.controllers.identity.users import Users
 from rolekeeper.controllers.roles.cache import RuleCache
 from rolekeeper.controllers.runtime.outcome import State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
-from rolekeeper.kube.informer import version_only
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
+from rolekeeper.kube.informer import resource_version
 from rolekeeper.kube.resources import SECRETS, Selection
 
 
-def identity_controllers(context: Context, cache: RuleCache, truststore: Controller) -> list[Controller]:
+def identity_controllers(context: Context, cache: RuleCache, truststore: Reconciler) -> list[Reconciler]:
     """Without Keycloak they still run, to bind groups and to tell the other kinds why nothing happens."""
     url = context.settings.keycloak_url
     keycloak = Keycloak(Connection(context, url), Ledger(context)) if url else None
@@ -39,10 +39,10 @@ def identity_controllers(context: Context, cache: RuleCache, truststore: Control
         return [groups, policies, federations, users]
 
     def credentials_changed(*_: object) -> None:
-        users.redo(lambda outcome: outcome.state is not State.READY)
-        federations.redo()
+        users.requeue(lambda outcome: outcome.state is not State.READY)
+        federations.requeue()
 
     credentials = Selection(SECRETS, context.settings.base_namespace, labels=CREDENTIAL_LABEL)
-    context.mirror(credentials, version_only).listen(credentials_changed)
-    built_ins = BuiltIns(context, users.mirror, groups.mirror)
+    context.informer(credentials, resource_version).listen(credentials_changed)
+    built_ins = BuiltIns(context, users.informer, groups.informer)
     return [keycloak.connection, built_ins, groups, policies, federations, users]

@@ -2,33 +2,35 @@
 
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.roles import ADMINISTRATOR_RULES
-from rolekeeper.controllers.roles.compiled import KnownRole, Roles
+from rolekeeper.controllers.roles.compiled import CachedRole, Roles
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.kube import events
 from rolekeeper.kube.resources import CLUSTER_ROLES
 
 
-class Administrator(Controller):
+class Administrator(Reconciler):
     name = "administrator"
 
     def __init__(self, context: Context, roles: Roles) -> None:
         super().__init__(context)
-        self._mirror = roles.cluster_roles
-        self._mirror.listen(self._changed)
+        self._informer = roles.cluster_roles
+        self._informer.listen(self._changed)
         self._seen = False
 
-    def _changed(self, before: KnownRole | None, after: KnownRole | None) -> None:
+    def _changed(self, before: CachedRole | None, after: CachedRole | None) -> None:
         role = before or after
-        if role is None or role.standing.name == ADMINISTRATOR:
+        if role is None or role.state.name == ADMINISTRATOR:
             self.wake()
 
     async def reconcile(self) -> Outcome:
-        if not self._mirror.whole:
-            return Outcome(State.RECONCILING, "Listing", f"waiting for ClusterRoles: {self._mirror.problem}")
-        if self._mirror.absent:
+        if not self._informer.synced:
+            return Outcome(
+                State.RECONCILING, "Listing", f"waiting for ClusterRoles: {self._informer.problem}"
+            )
+        if self._informer.absent:
             return Outcome(State.STALLED, "MissingCRD", "no CRD is installed for ClusterRole")
-        role = self._mirror.items.get((self.settings.base_namespace, ADMINISTRATOR))
+        role = self._informer.items.get((self.settings.base_namespace, ADMINISTRATOR))
         if role is None or role.compiled.outcome.state is not State.READY:
             await self._restore(lost=self._seen or role is not None)
         self._seen = True
@@ -39,7 +41,7 @@ class Administrator(Controller):
         # The rules alone, so that anyone may apply the role with a description or labels of their own.
         body = {"metadata": {"namespace": namespace, "name": ADMINISTRATOR}, "spec": ADMINISTRATOR_RULES}
         role = await self.kube.apply(CLUSTER_ROLES, body)
-        self._mirror.wrote(role)
+        self._informer.wrote(role)
         about = events.reference(CLUSTER_ROLES, namespace, ADMINISTRATOR, role["metadata"]["uid"])
         if lost:
             message = (

@@ -15,11 +15,11 @@ from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.report import Confirmation
 from rolekeeper.controllers.roles.cache_store import SECONDS_BETWEEN_FLIPS, CacheStore
-from rolekeeper.controllers.roles.compiled import ADMINISTRATOR_ENTRY, Compiled, KnownRole, Roles, outcome_of
-from rolekeeper.controllers.roles.discovery import Kinds
-from rolekeeper.controllers.runtime.claims import Known, mirror_claims
+from rolekeeper.controllers.roles.compiled import ADMINISTRATOR_ENTRY, CachedRole, Compiled, Roles, outcome_of
+from rolekeeper.controllers.roles.discovery import Discovery
+from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.kube.resources import USER_GROUPS
 from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.cache.packing import Entry, Packed, Packer, group_entry, role_entry
@@ -39,10 +39,10 @@ class Publication:
     failing: int
 
 
-class RuleCache(Controller):
+class RuleCache(Reconciler):
     name = "cache"
 
-    def __init__(self, context: Context, roles: Roles, kinds: Kinds) -> None:
+    def __init__(self, context: Context, roles: Roles, kinds: Discovery) -> None:
         super().__init__(context)
         self.published: Publication | None = None
         self.caught_up = asyncio.Event()  # set while no change waits to be published
@@ -50,16 +50,16 @@ class RuleCache(Controller):
         self._kinds = kinds
         self._store = CacheStore(context)
         self._packer = Packer()
-        self.groups = mirror_claims(context, USER_GROUPS, UserGroupSpec)
+        self.groups = claims_informer(context, USER_GROUPS, UserGroupSpec)
         self._group_entry = lru_cache(maxsize=_REMEMBERED_GROUPS)(group_entry)
-        self._mirrors = [*roles.mirrors, self.groups, *self._store.mirrors]
+        self._informers = [*roles.informers, self.groups, *self._store.informers]
         self._wanted: Publication | None = None  # None once an input has changed
         self._confirmed: Confirmation | None = None
         self._kind_entries: list[Entry] | None = None
         self._flip_began_at = 0.0
-        for mirror in roles.mirrors:
-            mirror.listen(self._role_changed)
-        for stored in self._store.mirrors:
+        for informer in roles.informers:
+            informer.listen(self._role_changed)
+        for stored in self._store.informers:
             stored.listen(self.wake)
         self.groups.listen(self._group_changed)
         kinds.after_each_pass(self._kinds_changed)
@@ -69,11 +69,13 @@ class RuleCache(Controller):
         self._shards = Gauge("rolekeeper_cache_shards", "Shards in use.", registry=registry)
         self._counts = Gauge("rolekeeper_roles", "Roles, by state.", ["state"], registry=registry)
 
-    def _role_changed(self, before: KnownRole | None, after: KnownRole | None) -> None:
+    def _role_changed(self, before: CachedRole | None, after: CachedRole | None) -> None:
         if not (before and after and before.compiled is after.compiled):
             self._input_changed()
 
-    def _group_changed(self, before: Known[UserGroupSpec] | None, after: Known[UserGroupSpec] | None) -> None:
+    def _group_changed(
+        self, before: CachedClaim[UserGroupSpec] | None, after: CachedClaim[UserGroupSpec] | None
+    ) -> None:
         if not (before and after and before.claim is after.claim):
             self._input_changed()
 
@@ -90,7 +92,7 @@ class RuleCache(Controller):
     def confirmation(self) -> Confirmation | None:
         """Now, if the cache is known to be current; else as of the last time that it was."""
         current = self.published is self._wanted and self._store.is_as_published
-        if self._confirmed and current and all(mirror.whole for mirror in self._mirrors):
+        if self._confirmed and current and all(informer.synced for informer in self._informers):
             self._confirmed = self._confirmed.model_copy(update={"at": datetime.now(UTC)})
         return self._confirmed
 
@@ -98,10 +100,10 @@ class RuleCache(Controller):
         if self._wanted is None:
             # From the last flip's start, so that slow shards are written during the pause and not after it.
             await asyncio.sleep(self._flip_began_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
-        for mirror in self._mirrors:
-            if not mirror.whole:
+        for informer in self._informers:
+            if not informer.synced:
                 return Outcome(
-                    State.RECONCILING, "Listing", f"waiting for {mirror.selection}: {mirror.problem}"
+                    State.RECONCILING, "Listing", f"waiting for {informer.selection}: {informer.problem}"
                 )
         if self._kind_entries is None:
             return Outcome(State.RECONCILING, "Listing", "waiting for API discovery")
@@ -138,14 +140,16 @@ class RuleCache(Controller):
                 outcomes[counted[stand_in.reference]] = outcome_of(stand_in)
         entries[ADMINISTRATOR] = ADMINISTRATOR_ENTRY
         failing = [outcome.state for outcome in outcomes.values()].count(State.STALLED)
-        claims = frozenset(known.claim for known in self.groups.items.values())
+        claims = frozenset(cached.claim for cached in self.groups.items.values())
         groups = [self._group_entry(path, binding) for path, binding in bindings_of(claims).items()]
         packed = self._packer.pack([*entries.values(), *groups, *kinds])
         return Publication(packed, outcomes, entries.keys(), claims, failing)
 
-    def _outcome(self, policy: Publication, again_in: float | None) -> Outcome:
-        if absent := [mirror.selection.resource.kind for mirror in self._roles.mirrors if mirror.absent]:
+    def _outcome(self, policy: Publication, requeue_after: float | None) -> Outcome:
+        if absent := [
+            informer.selection.resource.kind for informer in self._roles.informers if informer.absent
+        ]:
             why = f"no CRD is installed for {' or '.join(absent)}, so the cache holds none"
-            return Outcome(State.STALLED, "MissingCRD", why, again_in)
+            return Outcome(State.STALLED, "MissingCRD", why, requeue_after)
         message = f"{len(policy.references)} roles, digest {policy.packed.digest[:12]}"
-        return Outcome(State.READY, "Published", message, again_in)
+        return Outcome(State.READY, "Published", message, requeue_after)

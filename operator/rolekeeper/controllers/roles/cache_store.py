@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rolekeeper.api.names import MANAGED_BY, RULE_CACHE, Json
 from rolekeeper.controllers.runtime.reconciler import Context, all_of
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.informer import Mirror
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import CONFIG_MAPS, Selection
 from rolekeeper.rules.cache.format import PART_KEY, SHARD_LABEL, sha256, shard_name
 from rolekeeper.rules.cache.packing import Entry, Packed, part_text
@@ -33,7 +33,7 @@ def _fingerprint(data: Mapping[str, str]) -> str:
     )
 
 
-def _keep(obj: Json, _before: Stored | None) -> Stored:
+def _transform(obj: Json, _before: Stored | None) -> Stored:
     content = "" if obj.get("binaryData") else _fingerprint(obj.get("data") or {})
     return Stored(obj["metadata"]["resourceVersion"], content)
 
@@ -43,12 +43,14 @@ class CacheStore:
         self._kube = context.kube
         self._namespace = context.settings.base_namespace
         self._grace = context.settings.shard_grace
-        self._root = context.mirror(Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _keep)
-        self._shards = context.mirror(Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _keep)
+        self._root = context.informer(Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _transform)
+        self._shards = context.informer(
+            Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _transform
+        )
         self._lease = context.lease
         self._flipped_at = 0.0
         self._unused_since: dict[str, float] = {}
-        self.mirrors = [self._root, self._shards]
+        self.informers = [self._root, self._shards]
         self.published_version = ""  # of the rule-cache that `publish` last wrote, or found right
 
     @property
@@ -114,12 +116,12 @@ class CacheStore:
         except KubeError as error:
             if error.status != 409:
                 raise
-            # It lacks our label, so the mirror does not see it.
+            # It lacks our label, so the informer does not see it.
             found = await self._kube.get(CONFIG_MAPS, self._namespace, name)
-            await self._write(self._shards, name, _keep(found, None) if found else None, data, marks)
+            await self._write(self._shards, name, _transform(found, None) if found else None, data, marks)
 
     async def _write(
-        self, mirror: Mirror[Stored], name: str, over: Stored | None, data: Mapping[str, str], marks: Json
+        self, informer: Informer[Stored], name: str, over: Stored | None, data: Mapping[str, str], marks: Json
     ) -> str:
         """Returns the new version."""
         meta = {"namespace": self._namespace, "name": name, "labels": MANAGED_BY, **marks}
@@ -130,6 +132,6 @@ class CacheStore:
             if error.status != 422 or over is None:
                 raise
             await self._delete(name, over.version)  # someone made it immutable
-            return await self._write(mirror, name, None, data, marks)
-        mirror.wrote(written)
+            return await self._write(informer, name, None, data, marks)
+        informer.wrote(written)
         return str(written["metadata"]["resourceVersion"])

@@ -8,7 +8,7 @@ from rolekeeper.api.claims import created_at
 from rolekeeper.api.names import ADMINISTRATOR, Json
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context
-from rolekeeper.controllers.runtime.status import Standing
+from rolekeeper.controllers.runtime.status import ObjectState
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
 from rolekeeper.rules.cache.packing import Entry, role_entry
 from rolekeeper.rules.compiler import administrator, compile_role, grants_everything, reference_of
@@ -27,28 +27,28 @@ class Compiled:
 
 
 @dataclass(frozen=True, slots=True)
-class KnownRole:
-    standing: Standing
+class CachedRole:
+    state: ObjectState
     compiled: Compiled
 
 
 class Roles:
     def __init__(self, context: Context) -> None:
         self._base_namespace = context.settings.base_namespace
-        self.cluster_roles, self.roles = self.mirrors = [
-            context.mirror(Selection(resource), partial(self._keep, resource))
+        self.cluster_roles, self.roles = self.informers = [
+            context.informer(Selection(resource), partial(self._transform, resource))
             for resource in (CLUSTER_ROLES, ROLES)
         ]
 
-    def __iter__(self) -> Iterator[KnownRole]:
-        for mirror in self.mirrors:
-            yield from mirror.items.values()
+    def __iter__(self) -> Iterator[CachedRole]:
+        for informer in self.informers:
+            yield from informer.items.values()
 
-    def _keep(self, resource: Resource, obj: Json, before: KnownRole | None) -> KnownRole:
-        standing = Standing.of(resource, obj)
-        if before and standing.has_spec_of(before.standing):
-            return replace(before, standing=standing)
-        return KnownRole(standing, self._compile(obj))
+    def _transform(self, resource: Resource, obj: Json, before: CachedRole | None) -> CachedRole:
+        state = ObjectState.of(resource, obj)
+        if before and state.has_spec_of(before.state):
+            return replace(before, state=state)
+        return CachedRole(state, self._compile(obj))
 
     def _compile(self, obj: Json) -> Compiled:
         reference, spec, created = reference_of(obj, self._base_namespace), obj.get("spec"), created_at(obj)

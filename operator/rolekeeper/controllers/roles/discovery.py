@@ -1,7 +1,7 @@
 """Keeps the map from kinds to plurals current."""
 
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.discovery import discover_kinds
@@ -13,7 +13,7 @@ from rolekeeper.rules.model import KindMap
 _EVERY_SECONDS = 5
 
 
-class Kinds(Controller):
+class Discovery(Reconciler):
     name = "discovery"
 
     def __init__(self, context: Context) -> None:

@@ -6,7 +6,7 @@ import logging
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
 
 from rolekeeper.api.report import CONFIRMATION_ANNOTATION, REPORT_ANNOTATION, Report
-from rolekeeper.controllers.runtime.manager import Term
+from rolekeeper.controllers.runtime.manager import Manager
 from rolekeeper.controllers.runtime.reconciler import Context
 from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.client import Kube
@@ -23,11 +23,11 @@ class Replica:
         self._kube = kube
         self._settings = settings
         self._lease = Lease(kube, settings.base_namespace)
-        self._term: Term | None = None
+        self._manager: Manager | None = None
         self._metrics = CollectorRegistry()
         ProcessCollector(registry=self._metrics)
         leader = Gauge("rolekeeper_leader", "1 on the replica that has the Lease.", registry=self._metrics)
-        leader.set_function(lambda: self._term is not None)
+        leader.set_function(lambda: self._manager is not None)
 
     async def run(self) -> None:
         try:
@@ -42,36 +42,36 @@ class Replica:
 
     async def _lead(self) -> None:
         context = Context(self._kube.guarded(self._lease.check), self._settings, self._lease)
-        term = self._term = Term(context, self._lease.renew_soon)
+        manager = self._manager = Manager(context, self._lease.renew_soon)
 
         def annotations() -> dict[str, str]:
-            report = Report(holder=self._lease.identity, controllers=term.report())
-            said = {REPORT_ANNOTATION: report, CONFIRMATION_ANNOTATION: term.cache.confirmation()}
-            return {key: value.model_dump_json() for key, value in said.items() if value}
+            report = Report(holder=self._lease.identity, controllers=manager.report())
+            annotated = {REPORT_ANNOTATION: report, CONFIRMATION_ANNOTATION: manager.cache.confirmation()}
+            return {key: value.model_dump_json() for key, value in annotated.items() if value}
 
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._lease.hold(annotations))
-                tasks.create_task(term.run())
+                tasks.create_task(manager.run())
         except* LeaseLost as lost:
             log.warning("no longer leading: %s", lost.exceptions[0])
         finally:
-            self._term = None
+            self._manager = None
 
     def why_unhealthy(self) -> str | None:
-        for mirror in self._term.context.mirrors if self._term else ():
-            if mirror.stuck_seconds > _DEAD_WATCH_SECONDS:
-                return f"the watch on {mirror.selection} is dead: {mirror.problem}"
+        for informer in self._manager.context.informers if self._manager else ():
+            if informer.stuck_seconds > _DEAD_WATCH_SECONDS:
+                return f"the watch on {informer.selection} is dead: {informer.problem}"
         return None
 
     def why_unready(self) -> str | None:
-        if self._term is None:
+        if self._manager is None:
             return self._lease.problem
-        for mirror in self._term.context.mirrors:
-            if not mirror.whole:
-                return f"waiting for {mirror.selection}: {mirror.problem}"
-        return None if self._term.cache.published else self._term.cache.outcome.message
+        for informer in self._manager.context.informers:
+            if not informer.synced:
+                return f"waiting for {informer.selection}: {informer.problem}"
+        return None if self._manager.cache.published else self._manager.cache.outcome.message
 
     def metrics(self) -> bytes:
         own = generate_latest(self._metrics)
-        return own + generate_latest(self._term.context.metrics) if self._term else own
+        return own + generate_latest(self._manager.context.metrics) if self._manager else own

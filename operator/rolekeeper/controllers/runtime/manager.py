@@ -11,21 +11,21 @@ from rolekeeper.controllers.identity.wiring import identity_controllers
 from rolekeeper.controllers.roles.administrator import Administrator
 from rolekeeper.controllers.roles.cache import RuleCache
 from rolekeeper.controllers.roles.compiled import Roles
-from rolekeeper.controllers.roles.discovery import Kinds
+from rolekeeper.controllers.roles.discovery import Discovery
 from rolekeeper.controllers.roles.status import RoleStatus
 from rolekeeper.controllers.runtime.outcome import State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.truststore.reconciler import Truststore
 
 
-class Term:
+class Manager:
     def __init__(self, context: Context, on_new_state: Callable[[], None]) -> None:
         self.context = context
         roles = Roles(context)
-        kinds = Kinds(context)
+        kinds = Discovery(context)
         self.cache = RuleCache(context, roles, kinds)
         truststore = Truststore(context)
-        self.controllers: list[Controller] = [
+        self.controllers: list[Reconciler] = [
             kinds,
             self.cache,
             RoleStatus(context, roles, self.cache),
@@ -39,8 +39,8 @@ class Term:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            for mirror in self.context.mirrors:
-                tasks.create_task(mirror.follow())
+            for informer in self.context.informers:
+                tasks.create_task(informer.follow())
             for controller in self.controllers:
                 tasks.create_task(controller.run())
 
@@ -64,12 +64,12 @@ class Term:
         stale = Gauge(
             "rolekeeper_watch_stale_seconds", "How long a watch has been down.", ["watch"], registry=registry
         )
-        for mirror in self.context.mirrors:
-            stale.labels(str(mirror.selection)).set_function(partial(getattr, mirror, "stale_seconds"))
+        for informer in self.context.informers:
+            stale.labels(str(informer.selection)).set_function(partial(getattr, informer, "stale_seconds"))
         for controller in self.controllers:
             controller.after_each_pass(partial(self._passed, controller))
 
-    def _passed(self, controller: Controller) -> None:
+    def _passed(self, controller: Reconciler) -> None:
         self._passes.labels(controller.name).inc()
         if self._reasons.get(controller.name) != controller.outcome.reason:
             self._reasons[controller.name] = controller.outcome.reason

@@ -15,4 +15,4 @@ class Outcome:
     state: State
     reason: str
     message: str
-    again_in: float | None = field(default=None, compare=False)  # seconds, if no change comes first
+    requeue_after: float | None = field(default=None, compare=False)  # seconds, if no change comes first

@@ -15,7 +15,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.client import Kube, KubeError
-from rolekeeper.kube.informer import Mirror
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.lease import Lease
 from rolekeeper.kube.resources import Selection
 
@@ -33,15 +33,15 @@ class Context:
     settings: Settings
     lease: Lease
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
-    mirrors: list[Mirror[Any]] = field(default_factory=list)
+    informers: list[Informer[Any]] = field(default_factory=list)
 
-    def mirror(self, selection: Selection, keep: Callable[[Json, T | None], T]) -> Mirror[T]:
-        mirror = Mirror(self.kube, selection, keep)
-        self.mirrors.append(mirror)
-        return mirror
+    def informer(self, selection: Selection, keep: Callable[[Json, T | None], T]) -> Informer[T]:
+        informer = Informer(self.kube, selection, keep)
+        self.informers.append(informer)
+        return informer
 
 
-class Controller(ABC):
+class Reconciler(ABC):
     """Level-triggered: `wake` only says "look again", and `reconcile` writes only a difference."""
 
     name: ClassVar[str]
@@ -76,7 +76,7 @@ class Controller(ABC):
                 failures_in_a_row += 1
                 continue
             with suppress(TimeoutError):
-                async with asyncio.timeout(self.outcome.again_in):
+                async with asyncio.timeout(self.outcome.requeue_after):
                     await self._woken.wait()
 
     def _report_failure(self, error: Exception, *, first: bool) -> None:
@@ -90,8 +90,8 @@ class Controller(ABC):
 
     def _report(self, outcome: Outcome) -> None:
         if outcome != self.outcome and not (outcome.state is self.outcome.state is State.READY):
-            trouble = outcome.state is State.STALLED or outcome.reason == "Retrying"
-            level = logging.WARNING if trouble else logging.INFO
+            problem = outcome.state is State.STALLED or outcome.reason == "Retrying"
+            level = logging.WARNING if problem else logging.INFO
             log.log(level, "%s: %s: %s", self.name, outcome.reason, outcome.message)
         self.outcome = outcome
         for listener in self._listeners:

@@ -10,7 +10,7 @@ from rolekeeper.kube.resources import Resource
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class ObjectState:
     """An object's identity, and the status that it has now."""
 
     resource: Resource
@@ -21,11 +21,11 @@ class Standing:
     generation: int
     status: Json
 
-    def has_spec_of(self, other: "Standing") -> bool:
+    def has_spec_of(self, other: "ObjectState") -> bool:
         return (self.uid, self.generation) == (other.uid, other.generation)
 
     @classmethod
-    def of(cls, resource: Resource, obj: Json) -> "Standing":
+    def of(cls, resource: Resource, obj: Json) -> "ObjectState":
         meta = obj["metadata"]
         return cls(
             resource,
@@ -68,30 +68,30 @@ class StatusWriter:
     def forget(self, uid: str) -> None:
         self._unstored.pop(uid, None)
 
-    async def report(self, standing: Standing, outcome: Outcome, details: Json | None = None) -> Json | None:
+    async def report(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> Json | None:
         """Write only a difference. Returns the object if it was written. A `None` detail is removed."""
-        stored = "observedGeneration" in standing.status
-        before = standing.status if stored else self._unstored.get(standing.uid, {})
-        status = {**status_for(outcome, standing.generation, before), **(details or {})}
+        stored = "observedGeneration" in state.status
+        before = state.status if stored else self._unstored.get(state.uid, {})
+        status = {**status_for(outcome, state.generation, before), **(details or {})}
         if all(before.get(key) == value for key, value in status.items()):
             return None
         written = None
         if stored:
-            body = {"metadata": {"resourceVersion": standing.version}, "status": status}
+            body = {"metadata": {"resourceVersion": state.version}, "status": status}
             try:
                 written = await self._kube.patch(
-                    standing.resource, standing.namespace, standing.name, body, part="status"
+                    state.resource, state.namespace, state.name, body, part="status"
                 )
             except KubeError as error:
                 if error.status in (404, 409):
                     return None  # it changed, and that change brings another pass
                 raise
         else:
-            self._unstored[standing.uid] = status
-        await self._tell(standing, outcome, before)
+            self._unstored[state.uid] = status
+        await self._record_events(state, outcome, before)
         return written
 
-    async def _tell(self, standing: Standing, outcome: Outcome, before: Json) -> None:
+    async def _record_events(self, state: ObjectState, outcome: Outcome, before: Json) -> None:
         """Of a stall and of its end. Waiting is ordinary, and shows in the status alone."""
         was = next((c for c in before.get("conditions", ()) if c["type"] == State.STALLED), None)
         failed = outcome.state is State.STALLED
@@ -100,5 +100,5 @@ class StatusWriter:
         else:
             news = was is not None
         if news:
-            about = events.reference(standing.resource, standing.namespace, standing.name, standing.uid)
+            about = events.reference(state.resource, state.namespace, state.name, state.uid)
             await events.record(self._kube, about, outcome.reason, outcome.message, warning=failed)

@@ -6,7 +6,7 @@ from math import inf
 
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Controller
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.truststore.metrics import TruststoreMetrics
 from rolekeeper.controllers.truststore.rollout import progress
 from rolekeeper.controllers.truststore.waits import overlap_wait, window_wait
@@ -19,7 +19,7 @@ from rolekeeper.controllers.truststore.workload import (
 )
 from rolekeeper.kube import events
 from rolekeeper.kube.client import STRATEGIC_MERGE, KubeError
-from rolekeeper.kube.informer import version_only
+from rolekeeper.kube.informer import resource_version
 from rolekeeper.kube.resources import SECRETS, Resource, Selection
 from rolekeeper.trust.bundle import EMPTY
 from rolekeeper.trust.notice import Notice
@@ -51,7 +51,7 @@ class _Step:
     window: datetime | None = None  # when a restart that waits may begin
 
 
-class Truststore(Controller):
+class Truststore(Reconciler):
     name = "truststore"
 
     def __init__(self, context: Context) -> None:
@@ -61,8 +61,8 @@ class Truststore(Controller):
         self._workload = f"{self._kind.kind.lower()}/{self._workload_name}"
         self._metrics = TruststoreMetrics(context.metrics)
         self._remembered: Store | None = None
-        self._told: set[Notice] = set()
-        self._troubled = False
+        self._recorded: set[Notice] = set()
+        self._had_problem = False
         pace = Pace(timedelta(seconds=self.settings.ca_overlap), self.settings.restart_window)
         self._pace = pace if self.settings.manage_workload else Pace()
         self._ignored = None if self._pace == pace else _PACE_IGNORED
@@ -70,7 +70,7 @@ class Truststore(Controller):
         if self.settings.manage_workload:
             watched.append((self._kind, self._workload_name))
         for resource, name in watched:
-            context.mirror(Selection(resource, self._namespace, name), version_only).listen(self.wake)
+            context.informer(Selection(resource, self._namespace, name), resource_version).listen(self.wake)
 
     async def reconcile(self) -> Outcome:
         # The input is read last: whoever acts on a newer one then invalidates the versions that we hold.
@@ -103,12 +103,12 @@ class Truststore(Controller):
 
         about_store = self._about(SECRETS, TRUSTSTORE_SECRET, found)
         about_input = self._about(SECRETS, CA_SECRET, ca_secret) if ca_secret else about_store
-        await self._tell(source, planned, step, about_input, about_workload)
+        await self._record_events(source, planned, step, about_input, about_workload)
         self._metrics.input_invalid.set(bool(source and source.error))
         self._metrics.waiting(rotation.ends if rotation else {}, step.window)
         self._metrics.rolling.set(step.rollout is not None)
         self._metrics.stalled.set(bool(step.problem and step.problem.reason == _STALLED))
-        return replace(self._summary(source, planned, step), again_in=_next_look(planned, step, now))
+        return replace(self._summary(source, planned, step), requeue_after=_next_deadline(planned, step, now))
 
     def _step(self, planned: Plan, workload: Json | None, now: datetime) -> _Step:
         store, rotation = planned.store, planned.rotation
@@ -174,26 +174,26 @@ class Truststore(Controller):
             await events.record(self.kube, about, "RolloutComplete", "every Pod has the current truststore")
         return step
 
-    async def _tell(
+    async def _record_events(
         self, source: Source | None, planned: Plan, step: _Step, about_input: Json, about_workload: Json
     ) -> None:
         """An Event when a trouble appears and when all are over, but none while one lasts."""
-        troubles = [planned.problem, _absence(planned)]
-        standing = {n: about_input for n in (*_warnings(source, planned), self._ignored, *troubles) if n}
+        problems = [planned.problem, _absence(planned)]
+        current = {n: about_input for n in (*_warnings(source, planned), self._ignored, *problems) if n}
         waits = {n: about_input for n in (overlap_wait(planned.rotation), _window_wait(planned, step)) if n}
-        standing |= waits
+        current |= waits
         if step.problem:
-            standing[step.problem] = about_workload
-        for notice, about in standing.items():
-            if notice not in self._told:
+            current[step.problem] = about_workload
+        for notice, about in current.items():
+            if notice not in self._recorded:
                 await events.record(
                     self.kube, about, notice.reason, notice.message, warning=notice not in waits
                 )
-        self._told = set(standing)
+        self._recorded = set(current)
         # The end of a workload's trouble is told by its rollout, and that of an absence by the withdrawal.
-        if self._troubled and source and not any(troubles):
+        if self._had_problem and source and not any(problems):
             await events.record(self.kube, about_input, "Recovered", f"the truststore follows {CA_SECRET}")
-        self._troubled = any(troubles)
+        self._had_problem = any(problems)
 
     def _summary(self, source: Source | None, planned: Plan, step: _Step) -> Outcome:
         if problem := planned.problem or step.problem:
@@ -248,7 +248,7 @@ def _absence(planned: Plan) -> Notice | None:
     return Notice("CASecretMissing", f"{CA_SECRET} is gone: unless it returns, the trust ends at {when}")
 
 
-def _next_look(planned: Plan, step: _Step, now: datetime) -> float | None:
+def _next_deadline(planned: Plan, step: _Step, now: datetime) -> float | None:
     """Seconds until time alone changes something."""
     bundle = (planned.store.bundle if planned.store else None) or EMPTY
     expiries = [c.expires for c in bundle.certificates if c.expires > now]

@@ -11,7 +11,7 @@ from rolekeeper.review.lint import (
     unknown_names,
     wildcards,
 )
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.rules.inventory import Inventory
 
@@ -20,5 +20,5 @@ _CHECKS = (admission, references, pointless, leaks, denials, escalation, unknown
 
 def lint(inventory: Inventory) -> list[Finding]:
     """In the order of the files. Nothing is silenced yet."""
-    survey = Survey(inventory)
-    return sorted((finding for check in _CHECKS for finding in check.findings(survey)), key=Finding.order)
+    context = LintContext(inventory)
+    return sorted((finding for check in _CHECKS for finding in check.findings(context)), key=Finding.order)

@@ -7,19 +7,19 @@ from rolekeeper.api.faults import Fault
 from rolekeeper.api.federations import MAX_FEDERATIONS
 from rolekeeper.api.names import ADMINISTRATOR, IDENTITY_API_VERSION
 from rolekeeper.files import Document
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding, name_of
 from rolekeeper.review.lint.labels import label_faults
 from rolekeeper.rules.compiler import compile_role, grants_everything
 from rolekeeper.rules.objects import is_role
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    problems = survey.inventory.sources.problems
+def findings(context: LintContext) -> Iterator[Finding]:
+    problems = context.inventory.sources.problems
     yield from (Finding(problem.code, problem.place, problem.message) for problem in problems)
-    yield from _envelopes(survey)
-    yield from _roles(survey)
-    yield from _identities(survey)
+    yield from _envelopes(context)
+    yield from _roles(context)
+    yield from _identities(context)
 
 
 def _invalid(document: Document, faults: Iterable[Fault]) -> Iterator[Finding]:
@@ -28,28 +28,28 @@ def _invalid(document: Document, faults: Iterable[Fault]) -> Iterator[Finding]:
         yield Finding.at(document, fault.path, code, fault.cure)
 
 
-def _envelopes(survey: Survey) -> Iterator[Finding]:
-    base = survey.inventory.base_namespace
+def _envelopes(context: LintContext) -> Iterator[Finding]:
+    base = context.inventory.base_namespace
     # The reader has said so of ClusterRoles in files, but a cluster's objects do not pass through it.
-    said = {p.place for p in survey.inventory.sources.problems if p.code == "wrong-namespace"}
-    for document in survey.inventory.sources.documents:
+    reported = {p.place for p in context.inventory.sources.problems if p.code == "wrong-namespace"}
+    for document in context.inventory.sources.documents:
         body, path = document.body, ("metadata", "namespace")
         identity = body["apiVersion"] == IDENTITY_API_VERSION
         if not identity and not is_role(body):
             continue
         yield from _invalid(document, label_faults(body["metadata"]))
-        if identity and body["kind"] not in survey.claims:
-            message = f"{IDENTITY_API_VERSION} has no such kind; write one of {', '.join(survey.claims)}"
+        if identity and body["kind"] not in context.claims:
+            message = f"{IDENTITY_API_VERSION} has no such kind; write one of {', '.join(context.claims)}"
             yield Finding.at(document, ("kind",), "wrong-kind", message)
         misplaced = body["kind"] != "Role" and body["metadata"]["namespace"] != base
-        if misplaced and (identity or document.place(*path) not in said):
+        if misplaced and (identity or document.place(*path) not in reported):
             message = f"a {body['kind']} is ignored outside {base}; move it there"
             yield Finding.at(document, path, "wrong-namespace", message)
 
 
-def _roles(survey: Survey) -> Iterator[Finding]:
-    for reference, document in survey.inventory.role_documents.items():
-        role = survey.rules.roles[reference]
+def _roles(context: LintContext) -> Iterator[Finding]:
+    for reference, document in context.inventory.role_documents.items():
+        role = context.rules.roles[reference]
         if reference == ADMINISTRATOR:
             # The policy holds the built-in role, whatever was written.
             role = compile_role(reference, document.body.get("spec"))
@@ -61,8 +61,8 @@ def _roles(survey: Survey) -> Iterator[Finding]:
             yield Finding.at(document, (), "over-quota", role.error)
 
 
-def _identities(survey: Survey) -> Iterator[Finding]:
-    for kind, claims in survey.claims.items():
+def _identities(context: LintContext) -> Iterator[Finding]:
+    for kind, claims in context.claims.items():
         oldest = oldest_claims(claims)
         for claim, document in claims.items():
             yield from _invalid(document, claim.faults)

@@ -13,7 +13,7 @@ from rolekeeper.rules.inventory import Inventory
 from rolekeeper.rules.model import Level, Role, Rule
 
 
-class Survey:
+class LintContext:
     def __init__(self, inventory: Inventory) -> None:
         self.inventory = inventory
         self.rules = inventory.rules

@@ -3,35 +3,35 @@
 from collections.abc import Iterator
 
 from rolekeeper.api.names import ADMINISTRATOR
-from rolekeeper.review.lint.context import Survey, cited
+from rolekeeper.review.lint.context import LintContext, cited
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.rules.model import Binding
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    yield from _liftable(survey)
-    yield from _on_administrators(survey)
+def findings(context: LintContext) -> Iterator[Finding]:
+    yield from _liftable(context)
+    yield from _on_administrators(context)
 
 
-def _liftable(survey: Survey) -> Iterator[Finding]:
-    for spec, document in survey.groups:
-        denying = [(n, role) for n, role in enumerate(spec.roles) if role in survey.first_denials]
+def _liftable(context: LintContext) -> Iterator[Finding]:
+    for spec, document in context.groups:
+        denying = [(n, role) for n, role in enumerate(spec.roles) if role in context.first_denials]
         if denying and spec.on_missing_role != "Deny":
             position, role = denying[0]
             message = f"deleting or renaming {role} would lift its denials; set onMissingRole: Deny"
             yield Finding.at(document, ("spec", "roles", position), "liftable-denial", message)
 
 
-def _on_administrators(survey: Survey) -> Iterator[Finding]:
-    bindings = survey.rules.groups
-    for spec, document in survey.groups:
+def _on_administrators(context: LintContext) -> Iterator[Finding]:
+    bindings = context.rules.groups
+    for spec, document in context.groups:
         for position, role in enumerate(spec.roles) if ADMINISTRATOR in spec.roles else ():
-            if denial := _denial(survey, Binding((role,), spec.on_missing_role == "Deny")):
+            if denial := _denial(context, Binding((role,), spec.on_missing_role == "Deny")):
                 message = f"{denial} overrides {ADMINISTRATOR} for this group; bind the two apart"
                 yield Finding.at(document, ("spec", "roles", position), "denied-administrator", message)
     administrators = {path for path, binding in bindings.items() if ADMINISTRATOR in binding.roles}
-    denials = {path: _denial(survey, b) for path, b in bindings.items() if path not in administrators}
-    for user, document in survey.users:
+    denials = {path: _denial(context, b) for path, b in bindings.items() if path not in administrators}
+    for user, document in context.users:
         paths = [f"/{name}" for name in user.groups or ()]
         if user.enabled is not False and not administrators.isdisjoint(paths):
             for position, path in enumerate(paths):
@@ -40,10 +40,10 @@ def _on_administrators(survey: Survey) -> Iterator[Finding]:
                     yield Finding.at(document, ("spec", "groups", position), "denied-administrator", message)
 
 
-def _denial(survey: Survey, binding: Binding) -> str | None:
+def _denial(context: LintContext, binding: Binding) -> str | None:
     for role in binding.roles:
-        if rule := survey.first_denials.get(role):
+        if rule := context.first_denials.get(role):
             return f"{cited(rule)} of {role}"
-        if binding.deny_if_missing and role not in survey.rules.roles:
+        if binding.deny_if_missing and role not in context.rules.roles:
             return f"the denial for the missing role {role}"
     return None

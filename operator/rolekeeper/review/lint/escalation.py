@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from rolekeeper.api.crds import KINDS
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.patterns import groups_covering, paths_covering
 from rolekeeper.routes.actions import judged_in
@@ -22,8 +22,8 @@ _is_powerful = re.compile(r"/core/(admin|transaction/v[0-9]+/restore)/").match
 _GROUPS = {entry for kind in KINDS for entry in groups_covering(f"{kind.group}/v1")}
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    for role in survey.roles:
+def findings(context: LintContext) -> Iterator[Finding]:
+    for role in context.roles:
         scope = Scope([role])  # asked in case the role's own denials close the way
         for rule in role.rules:
             if rule.level is Level.READ_WRITE:
@@ -33,7 +33,7 @@ def findings(survey: Survey) -> Iterator[Finding]:
                         f"holders can raise their own access by writing {writable}; "
                         "narrow the rule, or keep the role for administrators"
                     )
-                    yield survey.about(rule, "escalation", message)
+                    yield context.about(rule, "escalation", message)
 
 
 def _kinds(rule: Rule, scope: Scope) -> Iterator[str]:

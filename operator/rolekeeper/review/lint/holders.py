@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.rules.model import Level, Role, Rule, scope_of
 from rolekeeper.rules.policy import group_path, held_roles
 
@@ -24,16 +24,16 @@ class View(NamedTuple):
 class Holders:
     """Only those with a denial. A set of views is held as the bits of an integer."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, context: LintContext) -> None:
         self.views: list[View] = []
         self.holding: defaultdict[str, int] = defaultdict(int)  # by role
         self.roles: dict[str, Role] = {}
         self._rules: defaultdict[tuple[bool, Key], dict[str, Rule]] = defaultdict(dict)
         self._unions: dict[tuple[bool, Key], int] = {}
         seen = set()
-        for holder, roles in _holders(survey):
+        for holder, roles in _holders(context):
             held = frozenset(role.reference for role in roles)
-            if held not in seen and not survey.first_denials.keys().isdisjoint(held):
+            if held not in seen and not context.first_denials.keys().isdisjoint(held):
                 seen.add(held)
                 self._add(holder, roles)
         for role in self.roles.values():
@@ -79,16 +79,16 @@ class Holders:
         )
 
 
-def _holders(survey: Survey) -> Iterator[tuple[str, Collection[Role]]]:
+def _holders(context: LintContext) -> Iterator[tuple[str, Collection[Role]]]:
     """Roles first, so that a finding names the smallest holder."""
-    rules = survey.rules
-    for reference in survey.first_denials:
+    rules = context.rules
+    for reference in context.first_denials:
         yield "its holders", [rules.roles[reference]]
     for path in rules.groups:
         yield f"group {path}", held_roles(rules, [], [path]).values()
     users = {
         frozenset(map(group_path, spec.groups or ())): spec.target(document.body["metadata"]["name"])
-        for spec, document in reversed(survey.users)
+        for spec, document in reversed(context.users)
         if spec.enabled is not False
     }
     for paths, username in users.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
-from rolekeeper.review.lint.context import Survey, cited
+from rolekeeper.review.lint.context import LintContext, cited
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.holders import Holders, Key
 from rolekeeper.review.lint.patterns import groups_covering, paths_covering
@@ -31,13 +31,13 @@ class Way(NamedTuple):
     cure: str
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    if not survey.first_denials:
+def findings(context: LintContext) -> Iterator[Finding]:
+    if not context.first_denials:
         return
-    holders = Holders(survey)
-    ways = _Ways(survey, holders)
+    holders = Holders(context)
+    ways = _Ways(context, holders)
     found: dict[Rule, str] = {}
-    for role in survey.roles:
+    for role in context.roles:
         holding = holders.holding.get(role.reference, 0)
         for rule in role.rules if holding else ():
             if rule.level is Level.DENIED:
@@ -47,7 +47,7 @@ def findings(survey: Survey) -> Iterator[Finding]:
                         break
             elif rule.type == TABLE_RULES and rule.path.startswith(_IMPLICIT):
                 found.update(_opened_by(rule, holders, ways))
-    yield from (survey.about(rule, "leaky-denial", message) for rule, message in found.items())
+    yield from (context.about(rule, "leaky-denial", message) for rule, message in found.items())
 
 
 def _opened_by(grant: Rule, holders: Holders, ways: "_Ways") -> Iterator[tuple[Rule, str]]:
@@ -88,13 +88,13 @@ def _by_table(path: str) -> Way:
 
 
 class _Ways:
-    def __init__(self, survey: Survey, holders: Holders) -> None:
+    def __init__(self, context: LintContext, holders: Holders) -> None:
         self._kinds = {
             (group, plural): kind.lower()
-            for group, plurals in survey.rules.kinds.items()
+            for group, plurals in context.rules.kinds.items()
             for kind, plural in plurals.items()
         }
-        self._plurals = Plurals(survey.rules.kinds)
+        self._plurals = Plurals(context.rules.kinds)
         self._versions: defaultdict[str, set[str]] = defaultdict(set)  # that table grants name, by group
         # The views with a table grant in each group. Most have none, and need not be asked.
         self._tabled: defaultdict[str, int] = defaultdict(int)
@@ -113,8 +113,8 @@ class _Ways:
             return
         path, separator = denial.path, denial.path[0]
         if not path.endswith("**") and path != "/":
-            whole = f"{path.removesuffix(separator + '*')}{separator}**"
-            yield Way(_path(f"{path}{separator}*"), f"deny {whole} to close what lies below too")
+            synced = f"{path.removesuffix(separator + '*')}{separator}**"
+            yield Way(_path(f"{path}{separator}*"), f"deny {synced} to close what lies below too")
         if path.startswith(_IMPLICIT) and len(rule_segments(path.removesuffix(".**"))) <= 6:
             yield Way(self.resource_in(path), "deny the resource too, since it holds the same data")
 

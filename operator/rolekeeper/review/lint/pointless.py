@@ -7,20 +7,20 @@ the implicit grant of a resource rule, since a resource denial in any role would
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rolekeeper.review.lint.context import Survey, cited
+from rolekeeper.review.lint.context import LintContext, cited
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.patterns import groups_covering, paths_covering
 from rolekeeper.rules.model import Level, Rule
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    for role in survey.roles:
+def findings(context: LintContext) -> Iterator[Finding]:
+    for role in context.roles:
         for rule, cover in covered(role.rules):
             if cover.level is Level.DENIED and rule.level is not Level.DENIED:
                 message = f"{cited(cover)} overrides all of this grant; remove it, or narrow the denial"
             else:
                 message = f"{cited(cover)} already covers this rule; remove it"
-            yield survey.about(rule, "pointless-rule", message)
+            yield context.about(rule, "pointless-rule", message)
 
 
 def covered(written: tuple[Rule, ...]) -> Iterator[tuple[Rule, Rule]]:

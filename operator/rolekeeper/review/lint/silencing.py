@@ -6,7 +6,7 @@ from functools import lru_cache
 from rolekeeper.api.text import brief
 from rolekeeper.files import Document
 from rolekeeper.review.lint.codes import SILENCEABLE
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 
 ANNOTATION = "rolekeeper.io/lint-ignore"
@@ -29,8 +29,8 @@ def is_silenced(finding: Finding, everywhere: Collection[str]) -> bool:
     return finding.code in everywhere or bool(finding.document and finding.code in _asked(finding.document))
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    for document in survey.inventory.sources.documents:
+def findings(context: LintContext) -> Iterator[Finding]:
+    for document in context.inventory.sources.documents:
         if message := refusal_of(_asked(document)):
             yield Finding.at(document, ("metadata", "annotations", ANNOTATION), "bad-ignore", message)
 

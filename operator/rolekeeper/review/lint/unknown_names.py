@@ -5,20 +5,20 @@ from functools import cache
 
 from rolekeeper.api.crds import KINDS
 from rolekeeper.api.names import ROLE_GROUP
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.spelling import Speller
 from rolekeeper.rules.indexes import guessed_plurals
 from rolekeeper.rules.model import RESOURCE_RULES, KindMap
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
-    known = _Known(survey.rules.kinds)
+def findings(context: LintContext) -> Iterator[Finding]:
+    known = _Known(context.rules.kinds)
     unknown_in = cache(lambda groups, resources: list(known.unknown(groups, resources)))
-    for role in survey.roles:
+    for role in context.roles:
         for rule in role.of_type(RESOURCE_RULES):
             for code, message in unknown_in(rule.groups, rule.resources):
-                yield survey.about(rule, code, message)
+                yield context.about(rule, code, message)
 
 
 class _Known:

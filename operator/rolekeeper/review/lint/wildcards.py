@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 
-from rolekeeper.review.lint.context import Survey
+from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.rules.model import Level, Rule
 
 
-def findings(survey: Survey) -> Iterator[Finding]:
+def findings(context: LintContext) -> Iterator[Finding]:
     """One for a role, or they would drown the rest."""
-    for role in survey.roles:
+    for role in context.roles:
         if wild := [rule for rule in role.rules if rule.level is not Level.DENIED and _is_wild(rule)]:
             more = f" (and in {len(wild) - 1} more of the role's grants)" if len(wild) > 1 else ""
             message = f"the wildcard here{more} also grants what is added later; list what is needed"
-            yield survey.about(wild[0], "wildcard", message)
+            yield context.about(wild[0], "wildcard", message)
 
 
 def _is_wild(rule: Rule) -> bool:

@@ -13,7 +13,7 @@ from rolekeeper.rules.subject import Subject
 
 
 @dataclass(frozen=True)
-class People:
+class Memberships:
     groups: Mapping[str, set[str]]  # by user name
     from_keycloak: bool = False
 
@@ -22,24 +22,24 @@ class People:
             yield "membership of directory groups is unseen: give --keycloak-url to include it"
 
 
-class Asker:
+class Principal:
     """Holds at once all the roles of these users, groups and roles."""
 
     def __init__(
         self,
         rules: RuleSet,
-        people: People,
+        memberships: Memberships,
         users: Sequence[str] = (),
         groups: Sequence[str] = (),
         roles: Sequence[str] = (),
     ) -> None:
-        self._policy, self._people = rules, people
+        self._policy, self._memberships = rules, memberships
         self._users = [user.lower() for user in users]  # as Keycloak stores them
         self._groups, self._roles = [*map(group_path, groups)], roles
         self.plurals = Plurals(rules.kinds)
         ways: dict[str, list[str]] = {path: [] for path in self._groups}
         for user in self._users:
-            for path in sorted(people.groups.get(user, ())):
+            for path in sorted(memberships.groups.get(user, ())):
                 ways.setdefault(path, [f"user {user}"])
         self.held: Mapping[str, Role] = held_roles(rules, roles, ways)
         self.subject = Subject(self.held.values(), self.plurals)
@@ -60,19 +60,19 @@ class Asker:
         for kind, names, known in self._named():
             for name in names:
                 if name not in known:
-                    where = "Keycloak" if kind == "user" and self._people.from_keycloak else "the policy"
+                    where = "Keycloak" if kind == "user" and self._memberships.from_keycloak else "the policy"
                     same = (other for other in known if other.endswith((f":{name}", f"/{name.lstrip('/')}")))
                     cure = f": did you mean {found}?" if (found := min(same, default="")) else ""
                     yield f"{where} has no {kind} {name}{cure or suggestion(name, known)}"
 
     def caveats(self) -> Iterator[str]:
         if self._users:
-            yield from self._people.caveats(self._policy)
+            yield from self._memberships.caveats(self._policy)
 
-    def troubles(self) -> Iterator[str]:
+    def problems(self) -> Iterator[str]:
         """Why it may hold less than it seems to."""
         for user in self._users:
-            if self._people.groups.get(user) == set():
+            if self._memberships.groups.get(user) == set():
                 yield f"user {user} is disabled, or in no group"
         for reference, chain in self.chains.items():
             if reference not in self.held:
@@ -82,7 +82,7 @@ class Asker:
 
     def _named(self) -> list[tuple[str, Sequence[str], Mapping[str, object]]]:
         return [
-            ("user", self._users, self._people.groups),
+            ("user", self._users, self._memberships.groups),
             ("group", self._groups, self._policy.groups),
             ("role", self._roles, self._policy.roles),
         ]

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from rolekeeper.api.names import Json
 from rolekeeper.review.questions.answers import Answer, in_scope, matching
-from rolekeeper.review.questions.principals import Asker
+from rolekeeper.review.questions.principals import Principal
 from rolekeeper.review.questions.targets import Target
 from rolekeeper.rules.indexes import rule_segments
 from rolekeeper.rules.inventory import Inventory
@@ -57,30 +57,30 @@ class Reason:
         return {"effect": self.effect, "chain": self.chain, **rule, "implicit": self.implicit}
 
 
-def reasons(asker: Asker, answer: Answer) -> list[Reason]:
+def reasons(principal: Principal, answer: Answer) -> list[Reason]:
     return [
-        Reason(effect, asker.chains[rule.role], rule, rule.type != answer.target.type)
-        for effect, rule in _bearing(asker, answer)
+        Reason(effect, principal.chains[rule.role], rule, rule.type != answer.target.type)
+        for effect, rule in _bearing(principal, answer)
     ]
 
 
-def explanation(inventory: Inventory, asker: Asker, answer: Answer) -> Iterator[str]:
+def explanation(inventory: Inventory, principal: Principal, answer: Answer) -> Iterator[str]:
     """The lines that go under an answer."""
     if not answer.rule and not answer.permission.error:
         yield "no rule matches"
-    for reason in reasons(asker, answer):
+    for reason in reasons(principal, answer):
         yield from reason.lines(inventory)
 
 
-def _bearing(asker: Asker, answer: Answer) -> Iterator[tuple[str, Rule]]:
+def _bearing(principal: Principal, answer: Answer) -> Iterator[tuple[str, Rule]]:
     if answer.permission.error:
         return
     if answer.rule:
         yield "grants" if answer.allowed else "denies" if answer.denied else "tooLow", answer.rule
     if answer.allowed:
         return
-    grants = [rule for rule in asker.rules if rule.level is not Level.DENIED]
-    matches = list(matching(grants, answer.target, asker.plurals))
+    grants = [rule for rule in principal.rules if rule.level is not Level.DENIED]
+    matches = list(matching(grants, answer.target, principal.plurals))
     if answer.denied:
         yield from (("overridden", rule) for rule in in_scope(matches, answer.namespace))
     elif elsewhere := [
@@ -90,17 +90,19 @@ def _bearing(asker: Asker, answer: Answer) -> Iterator[tuple[str, Rule]]:
     ]:
         yield "otherNamespace", max(elsewhere, key=lambda rule: rule.level)
     elif not answer.rule:
-        near = {rule: _nearness(rule, answer.target, asker) for rule in in_scope(grants, answer.namespace)}
+        near = {
+            rule: _nearness(rule, answer.target, principal) for rule in in_scope(grants, answer.namespace)
+        }
         if any(near.values()):
             yield "nearest", max(near, key=near.__getitem__)
 
 
-def _nearness(rule: Rule, target: Target, asker: Asker) -> int:
+def _nearness(rule: Rule, target: Target, principal: Principal) -> int:
     """How much of the target the rule has right."""
     if rule.type != target.type:
         return 0
     if rule.type == RESOURCE_RULES:
-        plurals = asker.plurals.of(target.group, target.name) if target.is_kind else (target.name,)
+        plurals = principal.plurals.of(target.group, target.name) if target.is_kind else (target.name,)
         same_group = any(written.partition("/")[0] == target.group for written in rule.groups)
         named = any(plural in rule.resources for plural in plurals)
         return same_group + 2 * (named or (same_group and "*" in rule.resources))

@@ -13,14 +13,14 @@ from rolekeeper.rules.subject import Subject
 
 
 @dataclass(frozen=True)
-class Reach:
+class Match:
     holder: Holder
     answer: Answer
     rule: Rule
     group: str | None = None  # through which a user holds the rule
 
 
-class Survey:
+class WhoCan:
     """Each role, then each group, is cut down to the rules that decide, so none is read twice."""
 
     def __init__(self, rules: RuleSet, needs: str, target: Target, namespace: str | None) -> None:
@@ -38,26 +38,26 @@ class Survey:
             if deciding := self._deciding(held, self._namespace):
                 self.groups[path] = deciding
 
-    def reaches(self, members: Mapping[str, set[str]]) -> Iterator[Reach]:
+    def matches(self, members: Mapping[str, set[str]]) -> Iterator[Match]:
         for path, rules in self.groups.items():
             yield from self._judged(Holder("group", path), rules)
         for user, paths in sorted(members.items()):
             through = {rule: path for path in sorted(paths) for rule in self.groups.get(path, ())}
-            for reach in self._judged(Holder("user", user), tuple(through)):
-                yield replace(reach, group=through[reach.rule])
+            for match in self._judged(Holder("user", user), tuple(through)):
+                yield replace(match, group=through[match.rule])
         for reference, role in self._roles.items():
             yield from self._judged(Holder("role", reference), role.rules)
 
     def other_namespaces(self) -> list[str]:
-        """Where Roles have a say that this survey leaves out."""
+        """Where Roles have a say that this search leaves out."""
         scopes = {scope_of(reference) for reference, role in self._roles.items() if role.rules}
         return sorted(s for s in scopes if s and s != self._namespace and self._target.scope(s))
 
-    def _judged(self, holder: Holder, rules: tuple[Rule, ...]) -> Iterator[Reach]:
+    def _judged(self, holder: Holder, rules: tuple[Rule, ...]) -> Iterator[Match]:
         if rules:
             for answer in answers(self._subject(rules), rules, self._needs, self._target, self._namespace):
                 if answer.rule and (answer.allowed or answer.denied):
-                    yield Reach(holder, answer, answer.rule)
+                    yield Match(holder, answer, answer.rule)
 
     def _deciding(self, rules: Iterable[Rule], namespace: str | None) -> tuple[Rule, ...]:
         # The resource counts apart from its table: its denial cancels another role's implicit grant.
