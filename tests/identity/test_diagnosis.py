@@ -10,9 +10,12 @@ from testbed.certificates import make_ca
 def test_each_tls_failure_is_named(directory, start_tls):
     def why(trusted):
         url = directory.url if start_tls else directory.ldaps_url
-        is_tls, message = asyncio.run(
-            explain(TLS_FAILURE, url, start_tls=start_tls, trusted_pem=trusted.pem.decode())
-        )
+        config = {"connectionUrl": url, "startTls": str(start_tls).lower()}
+
+        async def pem():
+            return trusted.pem.decode()
+
+        is_tls, message = asyncio.run(explain(TLS_FAILURE, config, pem))
         assert is_tls
         return message
 

@@ -1,4 +1,4 @@
-"""The work of `rolekeeper federations test`: from a resource or a file to Keycloak's verdict."""
+"""Tests a Federation: from a resource or a file to Keycloak's verdict."""
 
 from functools import partial
 

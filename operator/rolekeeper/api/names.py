@@ -13,6 +13,7 @@ ROLE_API_VERSION = f"{ROLE_GROUP}/v1"
 ADMINISTRATOR = "system-administrator"
 PROTECTION_POLICY = "rolekeeper-system-administrator"
 ROLE_QUOTA = 2000
+RESOURCE_RULES, TABLE_RULES, URL_RULES = RULE_TYPES = ("resourceRules", "tableRules", "urlRules")
 
 RULE_CACHE = "rule-cache"
 LEASE = "rolekeeper"

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, model_validator
 
 from rolekeeper.api.checks import CEL, Checked, Model, ModelWithDefaults, must, never, refusal
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import RESOURCE_RULES, RULE_TYPES, TABLE_RULES, URL_RULES, Json
 
 # The API server must be able to afford every check on the largest role, which bounds the products.
 MAX_RESOURCE_RULES = 256
@@ -127,9 +127,9 @@ _TOO_MUCH_TEXT = f"the rules hold more than {MAX_RULE_TEXT} characters: split th
 _RULE_TEXT_IN_CEL = " + ".join(
     f"(has(self.{field}) ? self.{field}.map(r, {length}).sum() : 0)"
     for field, length in [
-        ("resourceRules", "size(r.apiGroups.join()) + size(r.resources.join())"),
-        ("tableRules", "size(r.path)"),
-        ("urlRules", "size(r.path)"),
+        (RESOURCE_RULES, "size(r.apiGroups.join()) + size(r.resources.join())"),
+        (TABLE_RULES, "size(r.path)"),
+        (URL_RULES, "size(r.path)"),
     ]
 )
 
@@ -165,7 +165,7 @@ class RoleSpec(ModelWithDefaults):
 
 def _rule_text(spec: Json) -> int:
     total = 0
-    for field in ("resourceRules", "tableRules", "urlRules"):
+    for field in RULE_TYPES:
         for rule in _listed(spec.get(field)):
             if isinstance(rule, dict):
                 for text in (
@@ -183,7 +183,7 @@ def _listed(value: object) -> list[Any]:
 
 
 ADMINISTRATOR_RULES: Json = {
-    "resourceRules": [{"apiGroups": ["*"], "resources": ["*"], "permissions": "readWrite"}],
-    "tableRules": [{"path": ".**", "permissions": "read"}],
-    "urlRules": [{"path": "/**", "permissions": "readWrite"}],
+    RESOURCE_RULES: [{"apiGroups": ["*"], "resources": ["*"], "permissions": "readWrite"}],
+    TABLE_RULES: [{"path": ".**", "permissions": "read"}],
+    URL_RULES: [{"path": "/**", "permissions": "readWrite"}],
 }

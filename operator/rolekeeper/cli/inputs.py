@@ -3,7 +3,7 @@
 import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rolekeeper import files
 from rolekeeper.cli.cluster import with_cluster
@@ -13,15 +13,28 @@ from rolekeeper.rules.inventory import Inventory
 
 @contextmanager
 def working(message: str) -> Iterator[None]:
-    """Shows a spinner on a terminal."""
-    gc.disable()  # a command only builds things up, and collecting would take a third of its time
-    if not sys.stderr.isatty():
+    """A long step that only builds things up."""
+    with _spinner(message), _collector_paused():
         yield
-        return
+
+
+def _spinner(message: str) -> AbstractContextManager[object]:
+    if not sys.stderr.isatty():
+        return nullcontext()
     from rich.console import Console
 
-    with Console(stderr=True).status(message):
+    return Console(stderr=True).status(message)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Collecting would take a third of the time, and find nothing: also afterwards, in what was built."""
+    gc.disable()
+    try:
         yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def read_inventory(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rolekeeper.cli.inputs import working
-from rolekeeper.cli.realm import Target
+from rolekeeper.cli.realm import KeycloakOptions
 from rolekeeper.review.diff.memberships import declared_groups
 from rolekeeper.review.questions.principals import Memberships
 from rolekeeper.rules.inventory import Inventory
@@ -43,4 +43,6 @@ def read_memberships(
         return found
 
     with working("Asking Keycloak"):
-        return Memberships(Target(url, realm, inventory.base_namespace).run(read), from_keycloak=True)
+        return Memberships(
+            KeycloakOptions(url, realm, inventory.base_namespace).run(read), from_keycloak=True
+        )

@@ -1,12 +1,15 @@
 """How a command reaches Keycloak."""
 
+import inspect
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.api.names import KEYCLOAK_ADMIN_SECRET
+from rolekeeper.api.names import BASE_NAMESPACE, KEYCLOAK_ADMIN_SECRET, REALM
 from rolekeeper.cli.cluster import with_cluster
+from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -16,15 +19,16 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Target:
-    """Made first, so that nobody is prompted by a command that cannot run."""
+class KeycloakOptions:
+    """Made before the command runs, so that nobody is prompted by one that cannot."""
 
-    url: str | None
-    realm: str
-    namespace: str
+    keycloak_url: KeycloakUrl = None
+    realm: RealmName = REALM
+    base_namespace: BaseNamespace = BASE_NAMESPACE
+    output: Output = Format.TEXT
 
     def __post_init__(self) -> None:
-        if not self.url:
+        if not self.keycloak_url:
             raise RolekeeperError("give Keycloak's address with --keycloak-url or ROLEKEEPER_KEYCLOAK_URL")
 
     def run(self, work: Callable[["Kube", "Realm"], Awaitable[T]], timeout: int = 30) -> T:
@@ -32,15 +36,31 @@ class Target:
         from rolekeeper.kube.secrets import read_secret
 
         async def logged_in(kube: "Kube") -> T:
-            assert self.url
-            credentials = Credentials.of(await read_secret(kube, self.namespace, KEYCLOAK_ADMIN_SECRET))
-            realm = Realm(self.url, self.realm, credentials, timeout=timeout)
+            url = self.keycloak_url
+            assert url
+            credentials = Credentials.of(await read_secret(kube, self.base_namespace, KEYCLOAK_ADMIN_SECRET))
+            realm = Realm(url, self.realm, credentials, timeout=timeout)
             try:
                 if await realm.find() is None:
-                    raise RolekeeperError(f"Keycloak at {self.url} has no realm {self.realm}: check --realm")
+                    raise RolekeeperError(f"Keycloak at {url} has no realm {self.realm}: check --realm")
                 return await work(kube, realm)
             finally:
                 await realm.log_out()
                 await realm.close()
 
         return with_cluster(logged_in)
+
+
+def keycloak_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the fields of `KeycloakOptions` as options, and passes them as its first argument."""
+    _, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(KeycloakOptions).parameters
+
+    @wraps(command)
+    def with_options(**given: Any) -> None:
+        command(KeycloakOptions(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*own, *shared.values()]
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_options

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rolekeeper.api.names import IDENTITY_API_VERSION, IDENTITY_GROUP, ROLE_API_VERSION, ROLE_GROUP, Json
+from rolekeeper.api.names import (
+    IDENTITY_API_VERSION,
+    IDENTITY_GROUP,
+    ROLE_API_VERSION,
+    ROLE_GROUP,
+    RULE_TYPES,
+    Json,
+)
 from rolekeeper.files.loading import UNRENDERED
 from rolekeeper.files.model import Node, Problem, Refused
 from rolekeeper.files.strings import PLACEHOLDER
-from rolekeeper.files.vocabulary import (
-    CRD,
-    IDENTITY_KINDS,
-    ROLE_KINDS,
-    RULE_LISTS,
-    resembles,
-)
+from rolekeeper.files.vocabulary import CRD, IDENTITY_KINDS, ROLE_KINDS, resembles
 
 
 def unpack(node: Node) -> Iterator[Node | Problem]:
@@ -91,7 +92,7 @@ def _is_broken_role(body: Json, version: str, kind: str) -> bool:
         return _has_rules(body) or any(_has_rules(part) for part in body.values() if _has_levels(part))
     # Other projects have a `resourceRules` too, but without our levels.
     return any(
-        _has_levels(part) or group == ROLE_GROUP for part in holders if not part.keys().isdisjoint(RULE_LISTS)
+        _has_levels(part) or group == ROLE_GROUP for part in holders if not part.keys().isdisjoint(RULE_TYPES)
     )
 
 
@@ -115,7 +116,7 @@ def _near(group: str, ours: str) -> bool:
 
 def _has_rules(mapping: Json) -> bool:
     # `rules` alone is Kubernetes' own, and `alertRules` and the like have no levels.
-    return not mapping.keys().isdisjoint(RULE_LISTS) or _has_levels(mapping)
+    return not mapping.keys().isdisjoint(RULE_TYPES) or _has_levels(mapping)
 
 
 def _has_levels(part: Any) -> bool:
@@ -124,7 +125,7 @@ def _has_levels(part: Any) -> bool:
         isinstance(rules, list)
         and any(isinstance(rule, dict) and "permissions" in rule for rule in rules)
         and key != "rules"
-        and resembles(key, RULE_LISTS)
+        and resembles(key, RULE_TYPES)
         for key, rules in part.items()
     )
 

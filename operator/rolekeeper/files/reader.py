@@ -3,14 +3,13 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from rolekeeper.api.names import BASE_NAMESPACE
+from rolekeeper.api.names import BASE_NAMESPACE, RULE_TYPES
 from rolekeeper.files import envelope, kinds, strings
 from rolekeeper.files.building import Parsed
 from rolekeeper.files.decoding import decode
 from rolekeeper.files.loading import load
 from rolekeeper.files.model import Document, Loaded, Node, Problem, Refused, Sources
 from rolekeeper.files.paths import Input, contents
-from rolekeeper.files.vocabulary import RULE_LISTS
 
 
 def read(
@@ -95,7 +94,7 @@ class _Reader:
         if guessed:
             yield from strings.guesses(node)
         if templated:
-            for field in (*RULE_LISTS, "roles"):
+            for field in (*RULE_TYPES, "roles"):
                 yield from strings.placeholders(node, "spec", field)
         document = envelope.complete(node, version, self._namespace, self._base_namespace)
         yield from envelope.warnings(node, document, self._base_namespace)

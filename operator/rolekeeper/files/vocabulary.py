@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 
+from rolekeeper.api.names import RULE_TYPES
+
 ROLE_KINDS = ("Role", "ClusterRole")
 IDENTITY_KINDS = ("User", "UserGroup", "Federation", "PasswordPolicy")
 CRD = "CustomResourceDefinition"
 
-RULE_LISTS = ("resourceRules", "tableRules", "urlRules")
 RULE_FIELDS = ("apiGroups", "resources", "path", "permissions")
 # The keys that say what a document is.
-STRUCTURE = frozenset({"apiVersion", "kind", "spec", "items", *RULE_LISTS})
+STRUCTURE = frozenset({"apiVersion", "kind", "spec", "items", *RULE_TYPES})
 FIELDS = STRUCTURE | {*RULE_FIELDS, "metadata", "name", "namespace", "labels", "description", "roles"}
 
 

@@ -4,12 +4,16 @@ import asyncio
 import socket
 import ssl
 import time
+from collections.abc import Awaitable, Callable
 from urllib.parse import urlsplit
 
 from cryptography import x509
 
 from rolekeeper.api.names import CA_SECRET
 from rolekeeper.api.text import brief
+from rolekeeper.keycloak.ldap_config import Config
+
+TrustedPem = Callable[[], Awaitable[str]]  # asked for only when a certificate is to be inspected
 
 TLS_FAILURE = "SSLHandshakeFailed"
 BIND_FAILURE = "AuthenticationFailure"
@@ -29,10 +33,11 @@ _MEANINGS = {
 }
 
 
-async def explain(failure: str, url: str, *, start_tls: bool, trusted_pem: str) -> tuple[bool, str]:
+async def explain(failure: str, config: Config, trusted_pem: TrustedPem) -> tuple[bool, str]:
     """Whether TLS is at fault, and a message. `failure` is Keycloak's word for it."""
+    url, start_tls = config["connectionUrl"], config.get("startTls") == "true"
     if failure not in _MEANINGS and (start_tls or url.startswith("ldaps:")):
-        found = await asyncio.to_thread(_inspect, url, start_tls, trusted_pem)
+        found = await asyncio.to_thread(_inspect, url, start_tls, await trusted_pem())
         if found or failure == TLS_FAILURE:
             stale = f"{CA_SECRET} vouches for the certificate, but Keycloak has not loaded it: is it mounted?"
             return True, f"{found or stale} ({failure})"

@@ -1,16 +1,14 @@
 """Tries a directory through Keycloak, and imports from it on request."""
 
-from collections.abc import Awaitable, Callable
 from typing import Literal
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak import ldap
-from rolekeeper.keycloak.diagnosis import explain
+from rolekeeper.keycloak.diagnosis import TrustedPem, explain
 from rolekeeper.keycloak.ldap_config import Config
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 
-TrustedPem = Callable[[], Awaitable[str]]  # asked for only when there is a failure to explain
 _COUNTS = ("added", "updated", "removed", "failed")
 
 
@@ -22,8 +20,7 @@ async def check_connection(
     provider_id: str | None = None,
 ) -> None:
     if failure := await ldap.failure_of(realm, action, config, provider_id):
-        url, start_tls = config["connectionUrl"], config.get("startTls") == "true"
-        _, why = await explain(failure, url, start_tls=start_tls, trusted_pem=await trusted_pem())
+        _, why = await explain(failure, config, trusted_pem)
         raise RolekeeperError(why)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from rolekeeper.api.names import Json
+from rolekeeper.api.times import timestamp
 from rolekeeper.keycloak.ldap import providers
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 
@@ -89,4 +90,4 @@ class UserColumns:
 
 
 def moment(milliseconds: int) -> str:
-    return datetime.fromtimestamp(milliseconds / 1000, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return timestamp(datetime.fromtimestamp(milliseconds / 1000, UTC))

@@ -1,17 +1,13 @@
 """Kubernetes Events, for `kubectl describe`."""
 
 import logging
-from datetime import UTC, datetime
 
 from rolekeeper.api.names import MANAGER, Json
+from rolekeeper.api.times import timestamp
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.resources import EVENTS, Resource
 
 log = logging.getLogger(__name__)
-
-
-def timestamp(moment: datetime | None = None) -> str:
-    return (moment or datetime.now(UTC)).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def reference(resource: Resource, namespace: str, name: str, uid: str | None = None) -> Json:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from rolekeeper.api.names import RESOURCE_RULES, TABLE_RULES
 from rolekeeper.routes.actions import Check
-from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, Level
+from rolekeeper.rules.model import Level
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.subject import Subject
 

@@ -7,19 +7,9 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from rolekeeper.api.faults import Fault, faults_of, summary
-from rolekeeper.api.names import ADMINISTRATOR, Json
+from rolekeeper.api.names import ADMINISTRATOR, RESOURCE_RULES, RULE_TYPES, TABLE_RULES, URL_RULES, Json
 from rolekeeper.api.roles import ADMINISTRATOR_RULES, ResourceLevel, RoleSpec
-from rolekeeper.rules.model import (
-    LEVELS,
-    RESOURCE_RULES,
-    RULE_TYPES,
-    TABLE_RULES,
-    URL_RULES,
-    Level,
-    Role,
-    Rule,
-    scope_of,
-)
+from rolekeeper.rules.model import LEVELS, Level, Role, Rule, scope_of
 
 _BY_LOWER_CASE = {word.lower(): level for word, level in LEVELS.items()}
 _SPELLINGS = {word: _BY_LOWER_CASE[word.lower()] for word in get_args(ResourceLevel)}

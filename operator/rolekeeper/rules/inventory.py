@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from rolekeeper.api.claims import Claim, S, claim_of, oldest_claims
 from rolekeeper.api.errors import PolicyError
@@ -38,14 +39,20 @@ class Inventory:
             if is_role(document.body) and (reference := reference_of(document.body, self.base_namespace))
         }
 
+    @cached_property
+    def _claims_by_kind(self) -> dict[str, dict[Claim[Any], Document]]:
+        return {}
+
     def claims(self, kind: str, model: type[S]) -> dict[Claim[S], Document]:
         """Every object of an identity kind in the base namespace."""
-        return {
-            claim_of(model, document.body): document
-            for document in self.sources.documents
-            if (document.body["apiVersion"], document.body["kind"]) == (IDENTITY_API_VERSION, kind)
-            and document.body["metadata"]["namespace"] == self.base_namespace
-        }
+        if kind not in self._claims_by_kind:
+            self._claims_by_kind[kind] = {
+                claim_of(model, document.body): document
+                for document in self.sources.documents
+                if (document.body["apiVersion"], document.body["kind"]) == (IDENTITY_API_VERSION, kind)
+                and document.body["metadata"]["namespace"] == self.base_namespace
+            }
+        return self._claims_by_kind[kind]
 
     def counted(self, kind: str, model: type[S]) -> dict[str, tuple[Claim[S], Document]]:
         """Those of them that count, by target."""

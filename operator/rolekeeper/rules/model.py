@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 from rolekeeper.api.faults import Fault
 
-RESOURCE_RULES, TABLE_RULES, URL_RULES = RULE_TYPES = ("resourceRules", "tableRules", "urlRules")
-
 
 class Level(IntEnum):
     """Ordered so that combining rules is taking the maximum."""

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
+from rolekeeper.api.names import RESOURCE_RULES, TABLE_RULES, URL_RULES
 from rolekeeper.rules.indexes import PathTrie, Plurals, ResourceIndex
-from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, URL_RULES, Level, Role, Rule, scope_of
+from rolekeeper.rules.model import Level, Role, Rule, scope_of
 from rolekeeper.rules.permission import UNMATCHED, Permission, refused, stronger
 from rolekeeper.rules.requests import (
     MAX_REQUEST_PATH,

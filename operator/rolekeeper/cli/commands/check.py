@@ -1,7 +1,6 @@
 """`rolekeeper check`."""
 
 import codecs
-import gc
 import io
 import json
 import sys
@@ -34,7 +33,6 @@ def check(
     if "-" in (files or ()):
         raise typer.BadParameter("standard input carries the questions: name a file", param_hint="-f")
     policy = Policy(load_rules(files, namespace, base_namespace, role_quota))
-    gc.enable()  # the questions may never end
     understood = True
     for line in _lines():
         try:

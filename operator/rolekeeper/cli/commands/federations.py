@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
-from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.api.names import Json
 from rolekeeper.cli.output.results import Results
-from rolekeeper.cli.realm import Target
+from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -20,7 +19,9 @@ _SYNC_TIMEOUT = 900  # Keycloak answers only when the whole directory is importe
 
 
 @app.command("test")
+@keycloak_command
 def try_connection(
+    options: KeycloakOptions,
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Federations in the cluster.")
     ] = None,
@@ -28,52 +29,50 @@ def try_connection(
         list[str] | None,
         typer.Option("--filename", "-f", metavar="PATH", help="Test those in this file or folder instead."),
     ] = None,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """Have Keycloak connect to a directory, and then bind. Nothing is changed."""
     if bool(names) == bool(files):
         raise typer.BadParameter("give either a Federation's name, or a file with -f")
 
-    from rolekeeper.admin import federations as federations
+    from rolekeeper.admin import federations
 
-    target, results = Target(keycloak_url, realm, base_namespace), Results(output)
-    written = federations.specs_in(files, base_namespace) if files else {}
+    results = Results(options.output)
+    written = federations.specs_in(files, options.base_namespace) if files else {}
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         async def one(name: str) -> Json:
-            spec = written[name] if files else await federations.applied_spec(kube, base_namespace, name)
-            return await federations.try_connection(kube, keycloak, base_namespace, spec)
+            spec = (
+                written[name] if files else await federations.applied_spec(kube, options.base_namespace, name)
+            )
+            return await federations.try_connection(kube, keycloak, options.base_namespace, spec)
 
         await results.each(names or written, one)
 
-    target.run(work, federations.TIMEOUT)
+    options.run(work, federations.TIMEOUT)
     results.finish()
 
 
 @app.command()
+@keycloak_command
 def sync(
+    options: KeycloakOptions,
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One Federation or several.")],
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """Import a directory's users and groups now."""
     from rolekeeper.keycloak import directories
     from rolekeeper.kube.secrets import trusted_pem
 
-    results = Results(output)
+    results = Results(options.output)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         async def one(name: str) -> Json:
-            return _synced(await directories.sync(keycloak, name, partial(trusted_pem, kube, base_namespace)))
+            return _synced(
+                await directories.sync(keycloak, name, partial(trusted_pem, kube, options.base_namespace))
+            )
 
         await results.each(names, one)
 
-    Target(keycloak_url, realm, base_namespace).run(work, _SYNC_TIMEOUT)
+    options.run(work, _SYNC_TIMEOUT)
     results.finish()
 
 

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from rolekeeper.api.names import BASE_NAMESPACE, FEDERATIONS_GROUP, REALM, Json
-from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.api.names import FEDERATIONS_GROUP, Json
 from rolekeeper.cli.output.listing import ListsByDefault, print_list
-from rolekeeper.cli.realm import Target
+from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
 from rolekeeper.rules.model import Binding
 
 if TYPE_CHECKING:
@@ -19,22 +18,18 @@ app = typer.Typer(cls=ListsByDefault, help="List Keycloak's groups, with their r
 
 
 @app.command("list")
-def list_(
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
-) -> None:
+@keycloak_command
+def list_(options: KeycloakOptions) -> None:
     """List local groups and imported directory groups, with the roles that the rule cache binds to them."""
     from rolekeeper.keycloak.groups import all_groups
     from rolekeeper.kube.cache_reader import CacheReader
 
     async def read(kube: "Kube", keycloak: "Realm") -> list[Json]:
-        cache = await CacheReader(kube, base_namespace).read()
+        cache = await CacheReader(kube, options.base_namespace).read()
         return sorted(_rows(await all_groups(keycloak), cache.rules.groups), key=lambda row: row["path"])
 
-    rows = Target(keycloak_url, realm, base_namespace).run(read)
-    print_list(output, "groups", rows, {key: key for key in ("path", "federation", "roles")})
+    rows = options.run(read)
+    print_list(options.output, "groups", rows, {key: key for key in ("path", "federation", "roles")})
 
 
 def _rows(groups: list[Json], bindings: Mapping[str, Binding]) -> Iterator[Json]:

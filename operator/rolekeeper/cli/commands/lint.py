@@ -10,8 +10,8 @@ from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.api.text import printable
 from rolekeeper.cli.inputs import read_inventory, working
 from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
-from rolekeeper.cli.output import lint as lint_report
-from rolekeeper.cli.output import sarif as lint_sarif
+from rolekeeper.cli.output.lint import Report
+from rolekeeper.cli.output.sarif import sarif
 from rolekeeper.cli.output.terminal import NO, complain, print_json
 from rolekeeper.review import lint as checks
 from rolekeeper.review.lint.codes import SILENCEABLE
@@ -77,7 +77,7 @@ def lint(
     with working("Checking"):
         found = checks.lint(inventory)
         findings = [finding for finding in found if not is_silenced(finding, ignored)]
-    report = lint_report.Report(findings, len(found) - len(findings), from_files=bool(paths))
+    report = Report(findings, len(found) - len(findings), from_files=bool(paths))
     if not inventory.sources.documents and not found:
         complain("found no role and no identity resource to check")
     if output is Form.TEXT:
@@ -85,6 +85,6 @@ def lint(
     elif output is Form.JSON:
         print_json(report.as_json())
     else:
-        print(lint_sarif.sarif(report))
+        print(sarif(report))
     if any(finding.severity in _FAILING[fail_on] for finding in findings):
         raise typer.Exit(NO)

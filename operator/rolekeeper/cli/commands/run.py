@@ -1,11 +1,11 @@
 """`rolekeeper run`."""
 
-import re
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.options import (
     BaseNamespace,
@@ -31,8 +31,12 @@ _LONGEST_OVERLAP_DAYS = 3650
 
 
 def _workload(text: str) -> str:
-    if not re.fullmatch(r"(deployment|statefulset)/[a-z0-9]([-a-z0-9.]*[a-z0-9])?", text):
-        raise typer.BadParameter(f"{text!r} is neither deployment/NAME nor statefulset/NAME")
+    from rolekeeper.controllers.truststore.workload import parse_workload
+
+    try:
+        parse_workload(text)
+    except RolekeeperError as error:
+        raise typer.BadParameter(str(error)) from None
     return text
 
 

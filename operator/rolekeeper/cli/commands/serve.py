@@ -83,7 +83,6 @@ def serve(
 
     logs.configure(log_level, log_format)
     gc.freeze()  # what is loaded by now stays, and walking it would pause requests
-    gc.enable()
     try:
         uvloop.run(run_until_stopped(serving()))
     except ExceptionGroup as errors:  # so that a port in use is one line, not a traceback

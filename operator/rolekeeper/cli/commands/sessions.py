@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
-from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.api.names import Json
 from rolekeeper.cli.output.listing import ListsByDefault, print_list
 from rolekeeper.cli.output.results import Results
 from rolekeeper.cli.output.terminal import NO, complain
-from rolekeeper.cli.realm import Target
+from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -42,12 +41,10 @@ class _TakesIds(TyperCommand):
 
 
 @app.command("list")
+@keycloak_command
 def list_(
+    options: KeycloakOptions,
     user: Annotated[str | None, typer.Option(metavar="USERNAME", help="Only this user's.")] = None,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """List sessions, offline ones too."""
     from rolekeeper.keycloak.sessions import list_sessions
@@ -59,24 +56,22 @@ def list_(
         found = await find_user(keycloak, user) if user.isprintable() else None
         return await list_sessions(keycloak, found) if found else None
 
-    rows = Target(keycloak_url, realm, base_namespace).run(read)
-    print_list(output, "sessions", rows or [], _COLUMNS)
+    rows = options.run(read)
+    print_list(options.output, "sessions", rows or [], _COLUMNS)
     if rows is None:
-        complain(f"{user}: no such user in the realm {realm}", "error")
+        complain(f"{user}: no such user in the realm {options.realm}", "error")
         raise typer.Exit(NO)
 
 
 @app.command(cls=_TakesIds)
+@keycloak_command
 def logout(
+    options: KeycloakOptions,
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="Sessions to end.")] = None,
     users: Annotated[
         list[str] | None,
         typer.Option("--user", metavar="USERNAME", help="End all of this user's. May be repeated."),
     ] = None,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """End sessions, offline ones too. An access token that was issued stays valid until it expires."""
     if not (ids or users):
@@ -85,7 +80,7 @@ def logout(
     from rolekeeper.keycloak.accounts import existing_user
     from rolekeeper.keycloak.sessions import end_session, end_sessions_of
 
-    results = Results(output)
+    results = Results(options.output)
 
     async def work(_: "Kube", keycloak: "Realm") -> None:
         async def end_all(name: str) -> str:
@@ -94,5 +89,5 @@ def logout(
         await results.each(ids or (), partial(end_session, keycloak))
         await results.each(map(str.lower, users or ()), end_all)
 
-    Target(keycloak_url, realm, base_namespace).run(work)
+    options.run(work)
     results.finish()

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rolekeeper.api.names import BASE_NAMESPACE, REALM, Json
+from rolekeeper.api.names import Json
 from rolekeeper.cli import prompts
-from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
 from rolekeeper.cli.output.listing import ListsByDefault, print_list
 from rolekeeper.cli.output.results import Results
 from rolekeeper.cli.output.terminal import NO, complain
-from rolekeeper.cli.realm import Target
+from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -35,7 +34,9 @@ _COLUMNS = {
 
 
 @app.command("list")
+@keycloak_command
 def list_(
+    options: KeycloakOptions,
     search: Annotated[str, typer.Option(metavar="TEXT", help="Only with this in a name or the email.")] = "",
     federated: Annotated[
         bool | None, typer.Option("--federated/--local", help="Only a directory's users, or only the others.")
@@ -46,10 +47,6 @@ def list_(
     local_password: Annotated[
         bool, typer.Option("--with-local-password", help="Only federated users with a password in Keycloak.")
     ] = False,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """List local and federated users. Exits 1 if a directory is unusable, which makes the list unsure."""
     from rolekeeper.keycloak.directories import unusable_directories
@@ -68,8 +65,8 @@ def list_(
         rows = await list_users(keycloak, wanted)
         return rows, [] if federated is False else await unusable_directories(keycloak)
 
-    rows, unusable = Target(keycloak_url, realm, base_namespace).run(read)
-    print_list(output, "users", rows, _COLUMNS)
+    rows, unusable = options.run(read)
+    print_list(options.output, "users", rows, _COLUMNS)
     for name in unusable:
         effect = "its users are missing or shown as disabled"
         complain(f"Keycloak cannot use the directory {name}, so {effect}: see `rolekeeper federations test`")
@@ -78,115 +75,88 @@ def list_(
 
 
 @app.command()
+@keycloak_command
 def set_password(
+    options: KeycloakOptions,
     names: Names,
     temporary: Annotated[
         bool, typer.Option("--temporary/--permanent", help="Whether it must be changed at the next login.")
     ] = True,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """Give local users a password, from a prompt or else from standard input."""
     from rolekeeper.keycloak import accounts
 
-    target = Target(keycloak_url, realm, base_namespace)
     act = partial(accounts.set_password, password=prompts.new_password(), temporary=temporary)
-    _for_each(target, names, output, act)
+    _for_each(options, names, act)
 
 
 @app.command()
-def send_reset(
-    names: Names,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
-) -> None:
+@keycloak_command
+def send_reset(options: KeycloakOptions, names: Names) -> None:
     """Email local users a link with which to choose a new password."""
     from rolekeeper.keycloak import accounts
 
-    _for_each(Target(keycloak_url, realm, base_namespace), names, output, accounts.send_reset)
+    _for_each(options, names, accounts.send_reset)
 
 
 @app.command()
-def unlock(
-    names: Names,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
-) -> None:
+@keycloak_command
+def unlock(options: KeycloakOptions, names: Names) -> None:
     """End a temporary or permanent lockout. A user whom a person disabled stays disabled."""
     from rolekeeper.admin.user_resources import keeping_disabled
     from rolekeeper.keycloak import accounts
 
-    _for_each(Target(keycloak_url, realm, base_namespace), names, output, accounts.unlock, keeping_disabled)
+    _for_each(options, names, accounts.unlock, keeping_disabled)
 
 
 @app.command()
-def enable(
-    names: Names,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
-) -> None:
+@keycloak_command
+def enable(options: KeycloakOptions, names: Names) -> None:
     """Let local users log in again."""
     from rolekeeper.admin.user_resources import keeping_disabled
     from rolekeeper.keycloak import accounts
 
-    _for_each(Target(keycloak_url, realm, base_namespace), names, output, accounts.enable, keeping_disabled)
+    _for_each(options, names, accounts.enable, keeping_disabled)
 
 
 @app.command()
-def disable(
-    names: Names,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
-) -> None:
+@keycloak_command
+def disable(options: KeycloakOptions, names: Names) -> None:
     """Stop local users from logging in, and from renewing their tokens."""
     from rolekeeper.keycloak import accounts
 
-    _for_each(Target(keycloak_url, realm, base_namespace), names, output, accounts.disable)
+    _for_each(options, names, accounts.disable)
 
 
 @app.command()
+@keycloak_command
 def delete(
+    options: KeycloakOptions,
     names: Names,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask. Needed without a terminal.")] = False,
-    keycloak_url: KeycloakUrl = None,
-    realm: RealmName = REALM,
-    base_namespace: BaseNamespace = BASE_NAMESPACE,
-    output: Output = Format.TEXT,
 ) -> None:
     """Delete local users that no User resource manages."""
     from rolekeeper.admin.user_resources import managing
     from rolekeeper.keycloak import accounts
 
-    target = Target(keycloak_url, realm, base_namespace)
     if not yes:
-        prompts.confirm(f"Delete {', '.join(names)} from the realm {realm}, for good?")
-    _for_each(target, names, output, accounts.delete, managing)
+        prompts.confirm(f"Delete {', '.join(names)} from the realm {options.realm}, for good?")
+    _for_each(options, names, accounts.delete, managing)
 
 
 def _for_each(
-    target: Target,
+    options: KeycloakOptions,
     names: list[str],
-    output: Format,
     act: Callable[..., Awaitable[str]],
     resources: Callable[["Kube", str], Awaitable[dict[str, str]]] | None = None,
 ) -> None:
     """`act` gets the realm and the user, and with `resources` also the User in the way, or None."""
     from rolekeeper.keycloak.accounts import existing_user
 
-    results = Results(output)
+    results = Results(options.output)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
-        in_the_way = await resources(kube, target.namespace) if resources else {}
+        in_the_way = await resources(kube, options.base_namespace) if resources else {}
 
         async def one(name: str) -> str:
             user = await existing_user(keycloak, name)
@@ -196,5 +166,5 @@ def _for_each(
 
         await results.each(map(str.lower, names), one)
 
-    target.run(work)
+    options.run(work)
     results.finish()

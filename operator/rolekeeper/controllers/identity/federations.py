@@ -1,6 +1,7 @@
 """Federation: Keycloak's LDAP provider, and proof that it works."""
 
 import time
+from functools import partial
 
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
@@ -117,9 +118,8 @@ class Federations(IdentityReconciler[FederationSpec]):
         if failure is None:
             self._refused_binds.pop(attempt, None)
             return
-        pem = await trusted_pem(self.kube, self.settings.base_namespace)
-        start_tls = config.get("startTls") == "true"
-        is_tls, why = await explain(failure, request.spec.url, start_tls=start_tls, trusted_pem=pem)
+        pem = partial(trusted_pem, self.kube, self.settings.base_namespace)
+        is_tls, why = await explain(failure, config, pem)
         if failure == BIND_FAILURE:
             raise stall("BindRefused", why)
         if is_tls and self._trust.reason == "RollingOut":

@@ -1,4 +1,4 @@
-"""What all identity kinds do alike: who counts, when to reconcile again, what a deletion means, and status."""
+"""What all identity kinds do alike: which objects count, resyncs, deletions and status."""
 
 import time
 from abc import abstractmethod
@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Generic
-from weakref import WeakKeyDictionary
 
 from prometheus_client import Gauge
 
@@ -58,9 +57,8 @@ class IdentityReconciler(Reconciler, Generic[S]):
         self.keycloak = shared.keycloak
         self._kind = informer.selection.resource.kind
         self._objects = shared.objects
-        self._writer = StatusWriter(self.kube)
+        self._writer = StatusWriter(self.kube, informer)
         self._results: dict[Claim[S], Result] = {}
-        self._said: WeakKeyDictionary[Claim[S], object] = WeakKeyDictionary()
         self._refused: dict[Claim[S], Outcome] = {}
         self._next_resync_at = 0.0
         self._requeues = 0  # tells a running reconcile that what it waits for may have come
@@ -245,11 +243,5 @@ class IdentityReconciler(Reconciler, Generic[S]):
 
     async def _write_status(self, claim: Claim[S], result: Result) -> None:
         cached = self.informer.items.get((self.settings.base_namespace, claim.name))
-        if not cached or cached.claim is not claim:
-            return
-        version, annotated = cached.state.version, (result.outcome, result.details)
-        if self._said.get(claim) != (version, annotated):
-            if written := await self._writer.report(cached.state, *annotated):
-                self.informer.wrote(written)
-                version = written["metadata"]["resourceVersion"]
-            self._said[claim] = (version, annotated)
+        if cached and cached.claim is claim:
+            await self._writer.write(cached.state, result.outcome, result.details)

@@ -14,7 +14,7 @@ from rolekeeper.api.claims import Claim
 from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.report import Confirmation
-from rolekeeper.controllers.roles.cache_store import SECONDS_BETWEEN_FLIPS, CacheStore
+from rolekeeper.controllers.roles.cache_store import CacheStore
 from rolekeeper.controllers.roles.compiled import ADMINISTRATOR_ENTRY, CachedRole, Compiled, Roles, outcome_of
 from rolekeeper.controllers.roles.discovery import Discovery
 from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
@@ -56,7 +56,6 @@ class RuleCache(Reconciler):
         self._wanted: Publication | None = None  # None once an input has changed
         self._confirmed: Confirmation | None = None
         self._kind_entries: list[Entry] | None = None
-        self._flip_began_at = 0.0
         for informer in roles.informers:
             informer.listen(self._role_changed)
         for stored in self._store.informers:
@@ -98,8 +97,7 @@ class RuleCache(Reconciler):
 
     async def reconcile(self) -> Outcome:
         if self._wanted is None:
-            # From the last flip's start, so that slow shards are written during the pause and not after it.
-            await asyncio.sleep(self._flip_began_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
+            await self._store.next_turn()
         for informer in self._informers:
             if not informer.synced:
                 return Outcome(
@@ -110,8 +108,7 @@ class RuleCache(Reconciler):
 
         began_at, as_of = time.monotonic(), datetime.now(UTC)
         policy = self._wanted = self._wanted or self._compile(self._kind_entries)
-        if await self._store.publish(policy.packed):
-            self._flip_began_at = began_at
+        if await self._store.publish(policy.packed, began_at):
             self._flips.inc()
         self.published = policy
         if self._wanted is policy:

@@ -15,7 +15,7 @@ from rolekeeper.rules.cache.format import PART_KEY, SHARD_LABEL, sha256, shard_n
 from rolekeeper.rules.cache.packing import Entry, Packed, part_text
 
 # Every reader reloads on a flip, so a burst of changes is published in at most five steps a second.
-SECONDS_BETWEEN_FLIPS = 0.2
+_SECONDS_BETWEEN_FLIPS = 0.2
 # A burst of changes touches most shards, and a revocation waits for each round trip to a busy server.
 _WRITES_AT_ONCE = 32
 _DELETIONS_AT_ONCE = 8
@@ -48,7 +48,7 @@ class CacheStore:
             Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _transform
         )
         self._lease = context.lease
-        self._flipped_at = 0.0
+        self._flip_began_at = self._flipped_at = 0.0
         self._unused_since: dict[str, float] = {}
         self.informers = [self._root, self._shards]
         self.published_version = ""  # of the rule-cache that `publish` last wrote, or found right
@@ -58,8 +58,12 @@ class CacheStore:
         seen = self._root.items.get((self._namespace, RULE_CACHE))
         return seen is not None and seen.version == self.published_version
 
-    async def publish(self, packed: Packed) -> bool:
-        """Returns whether rule-cache itself was written."""
+    async def next_turn(self) -> None:
+        """Lets changes gather. From the last flip's start, so that slow shards are written in the pause."""
+        await asyncio.sleep(self._flip_began_at + _SECONDS_BETWEEN_FLIPS - time.monotonic())
+
+    async def publish(self, packed: Packed, began_at: float) -> bool:
+        """Returns whether rule-cache itself was written. `began_at` is when compiling it began."""
         for name in packed.shards:
             self._unused_since.pop(name, None)
         seen = self._root.items.get((self._namespace, RULE_CACHE))
@@ -72,10 +76,10 @@ class CacheStore:
         # If this succeeds we still lead, so no later leader wrote `seen`; and one who writes next fences us.
         announce = self._lease.annotate({_REPLACING: seen.version if seen else ""})
         await all_of([announce, self._write_shards(packed)])
-        await asyncio.sleep(self._flipped_at + SECONDS_BETWEEN_FLIPS - time.monotonic())
+        await asyncio.sleep(self._flipped_at + _SECONDS_BETWEEN_FLIPS - time.monotonic())
         marks = {"annotations": {_REPLACING: seen.version}} if seen and unfenced else {}
         self.published_version = await self._write(self._root, RULE_CACHE, seen, packed.root, marks)
-        self._flipped_at = time.monotonic()
+        self._flip_began_at, self._flipped_at = began_at, time.monotonic()
         return True
 
     async def collect(self, packed: Packed) -> float | None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from rolekeeper.api.claims import created_at
-from rolekeeper.api.names import ADMINISTRATOR, Json
+from rolekeeper.api.names import ADMINISTRATOR, RULE_TYPES, Json
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context
 from rolekeeper.controllers.runtime.status import ObjectState
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, Resource, Selection
 from rolekeeper.rules.cache.packing import Entry, role_entry
 from rolekeeper.rules.compiler import administrator, compile_role, grants_everything, reference_of
-from rolekeeper.rules.model import RULE_TYPES, Role, scope_of
+from rolekeeper.rules.model import Role, scope_of
 
 COMPILED = Outcome(State.READY, "Compiled", "the role is in the rule cache")
 ADMINISTRATOR_ENTRY = role_entry(administrator())

@@ -9,7 +9,6 @@ from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.runtime.status import StatusWriter
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.informer import Informer, Key
 
 _YIELD_SECONDS = 0.1
 
@@ -21,11 +20,9 @@ class RoleStatus(Reconciler):
 
     def __init__(self, context: Context, roles: Roles, cache: RuleCache) -> None:
         super().__init__(context)
-        self._roles = roles
         self._cache = cache
-        self._writer = StatusWriter(context.kube)
+        self._writers = {informer: StatusWriter(context.kube, informer) for informer in roles.informers}
         self._published: Publication | None = None
-        self._reported: dict[str, tuple[str, Outcome]] = {}  # by uid: which version, and what it says
         cache.after_each_pass(self._cache_reconciled)
         for informer in roles.informers:
             informer.listen(self._role_changed)
@@ -36,19 +33,17 @@ class RoleStatus(Reconciler):
             self.wake()
 
     def _role_changed(self, before: CachedRole | None, after: CachedRole | None) -> None:
-        if before and not after:
-            self._reported.pop(before.state.uid, None)
-            self._writer.forget(before.state.uid)
-        elif not after or (before and before.compiled is after.compiled):
+        if not (before or after) or (before and after and before.compiled is after.compiled):
             self.wake()  # otherwise the next publication does
 
     async def reconcile(self) -> Outcome:
         refusal = None
-        for informer in self._roles.informers:
-            for key in [key for key, role in informer.items.items() if self._news_for(role)]:
+        for informer, writer in self._writers.items():
+            for key in [key for key, role in informer.items.items() if self._unwritten(writer, role)]:
                 await self._yield_to_publishing()
                 try:
-                    await self._write(informer, key)
+                    if (role := informer.items.get(key)) and (outcome := self._unwritten(writer, role)):
+                        await writer.write(role.state, outcome)
                 except KubeError as error:
                     if not 400 <= error.status < 429:
                         raise
@@ -64,15 +59,6 @@ class RoleStatus(Reconciler):
             async with asyncio.timeout(_YIELD_SECONDS):
                 await self._cache.caught_up.wait()
 
-    def _news_for(self, role: CachedRole) -> Outcome | None:
+    def _unwritten(self, writer: StatusWriter, role: CachedRole) -> Outcome | None:
         outcome = self._published.outcomes.get(role.compiled) if self._published else None
-        return None if self._reported.get(role.state.uid) == (role.state.version, outcome) else outcome
-
-    async def _write(self, informer: Informer[CachedRole], key: Key) -> None:
-        role = informer.items.get(key)
-        if role and (outcome := self._news_for(role)):
-            written = await self._writer.report(role.state, outcome)
-            version = written["metadata"]["resourceVersion"] if written else role.state.version
-            self._reported[role.state.uid] = (version, outcome)
-            if written:
-                informer.wrote(written)
+        return outcome if outcome and not writer.is_written(role.state, outcome) else None

@@ -1,11 +1,14 @@
 """The one place that turns an outcome into an object's conditions and Events."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 from rolekeeper.api.names import Json
+from rolekeeper.api.times import timestamp
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.kube import events
 from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import Resource
 
 
@@ -51,25 +54,53 @@ def status_for(outcome: Outcome, generation: int, before: Json) -> Json:
                 "reason": outcome.reason,
                 "message": outcome.message,
                 "observedGeneration": generation,
-                "lastTransitionTime": earlier[kind]["lastTransitionTime"]
-                if unchanged
-                else events.timestamp(),
+                "lastTransitionTime": earlier[kind]["lastTransitionTime"] if unchanged else timestamp(),
             }
         )
     return {"observedGeneration": generation, "conditions": conditions}
 
 
+class _HasState(Protocol):
+    @property
+    def state(self) -> ObjectState: ...
+
+
 class StatusWriter:
-    def __init__(self, kube: Kube) -> None:
+    """For the objects of one informer."""
+
+    def __init__(self, kube: Kube, informer: Informer[Any]) -> None:
         self._kube = kube
+        self._informer = informer
+        self._written: dict[str, tuple[str, Outcome, Json | None]] = {}  # by uid, with the object's version
         # Our CRDs give every object a status. EDA's prune whatever is written, so there we only remember.
         self._unstored: dict[str, Json] = {}
+        informer.listen(self._forget_deleted)
 
-    def forget(self, uid: str) -> None:
-        self._unstored.pop(uid, None)
+    def _forget_deleted(self, before: _HasState | None, after: _HasState | None) -> None:
+        if after:
+            return
+        if before:
+            gone = {before.state.uid}
+        else:
+            gone = self._written.keys() - {item.state.uid for item in self._informer.items.values()}
+        for uid in gone:
+            self._written.pop(uid, None)
+            self._unstored.pop(uid, None)
 
-    async def report(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> Json | None:
-        """Write only a difference. Returns the object if it was written. A `None` detail is removed."""
+    def is_written(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> bool:
+        return self._written.get(state.uid) == (state.version, outcome, details)
+
+    async def write(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> None:
+        """Only a difference. A `None` detail is removed."""
+        if not self.is_written(state, outcome, details):
+            written = await self._patch(state, outcome, details)
+            version = written["metadata"]["resourceVersion"] if written else state.version
+            self._written[state.uid] = (version, outcome, details)
+            if written:
+                self._informer.wrote(written)
+
+    async def _patch(self, state: ObjectState, outcome: Outcome, details: Json | None) -> Json | None:
+        """Returns the object if it was written."""
         stored = "observedGeneration" in state.status
         before = state.status if stored else self._unstored.get(state.uid, {})
         status = {**status_for(outcome, state.generation, before), **(details or {})}

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from math import inf
 
 from rolekeeper.api.names import CA_SECRET, TRUSTSTORE_SECRET, Json
+from rolekeeper.api.times import timestamp
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.truststore.metrics import TruststoreMetrics
@@ -244,7 +245,7 @@ def _warnings(source: Source | None, planned: Plan) -> tuple[Notice, ...]:
 def _absence(planned: Plan) -> Notice | None:
     if planned.withdraw_at is None:
         return None
-    when = events.timestamp(planned.withdraw_at)
+    when = timestamp(planned.withdraw_at)
     return Notice("CASecretMissing", f"{CA_SECRET} is gone: unless it returns, the trust ends at {when}")
 
 

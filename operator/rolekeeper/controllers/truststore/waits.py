@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from rolekeeper.kube.events import timestamp
+from rolekeeper.api.times import timestamp
 from rolekeeper.trust.bundle import changes, some_of
 from rolekeeper.trust.notice import Notice
 from rolekeeper.trust.rotation import Rotation

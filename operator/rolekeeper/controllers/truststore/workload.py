@@ -1,9 +1,10 @@
 """Mounts the truststore in Keycloak's Pod template. Pure."""
 
+import re
 from posixpath import normpath
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.api.names import KEYCLOAK_WORKLOAD, TRUSTSTORE_DIGEST, TRUSTSTORE_SECRET, Json
+from rolekeeper.api.names import TRUSTSTORE_DIGEST, TRUSTSTORE_SECRET, Json
 from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.resources import DEPLOYMENTS, STATEFUL_SETS, Resource
 from rolekeeper.trust.bundle import EMPTY
@@ -18,12 +19,9 @@ class CannotMount(RolekeeperError):
 
 def parse_workload(text: str) -> tuple[Resource, str]:
     kind, _, name = text.partition("/")
-    if kind.lower() not in _KINDS or not name or "/" in name:
-        raise RolekeeperError(
-            f"the Keycloak workload {text!r} must be deployment/NAME or statefulset/NAME, "
-            f"such as {KEYCLOAK_WORKLOAD}"
-        )
-    return _KINDS[kind.lower()], name
+    if kind not in _KINDS or not re.fullmatch(r"[a-z0-9]([-a-z0-9.]*[a-z0-9])?", name):
+        raise RolekeeperError(f"{text!r} must be deployment/NAME or statefulset/NAME")
+    return _KINDS[kind], name
 
 
 def digest_of(workload: Json) -> str | None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import quote
 
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import RESOURCE_RULES, TABLE_RULES, URL_RULES, Json
 from rolekeeper.review.diff.cursors import ResourceCursor, Resources, Spot, TableCursor, UrlCursor
 from rolekeeper.review.diff.diagram import Cursor, Pattern, Region, Segment, changed_regions, unused_name
 from rolekeeper.rules.indexes import Plurals
-from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, URL_RULES, Level, Role, RuleSet, scope_of
+from rolekeeper.rules.model import Level, Role, RuleSet, scope_of
 from rolekeeper.rules.policy import held_roles
 from rolekeeper.rules.subject import Scope
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from rolekeeper.api.names import RESOURCE_RULES
 from rolekeeper.review.diff.diagram import SAME, Shift, shift
 from rolekeeper.rules.indexes import PathTrie, Plurals
-from rolekeeper.rules.model import RESOURCE_RULES, Level
+from rolekeeper.rules.model import Level
 from rolekeeper.rules.requests import is_group, is_kind, is_label
 from rolekeeper.rules.subject import IMPLICIT_TABLES, Scope
 

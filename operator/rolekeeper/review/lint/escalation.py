@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from rolekeeper.api.crds import KINDS
+from rolekeeper.api.names import RESOURCE_RULES
 from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.patterns import groups_covering, paths_covering
 from rolekeeper.routes.actions import judged_in
 from rolekeeper.rules.indexes import rule_segments
-from rolekeeper.rules.model import RESOURCE_RULES, Level, Rule, scope_of
+from rolekeeper.rules.model import Level, Rule, scope_of
 from rolekeeper.rules.subject import Scope
 
 # A * stands for a name that no rule has.

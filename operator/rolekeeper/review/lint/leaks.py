@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
+from rolekeeper.api.names import RESOURCE_RULES, TABLE_RULES
 from rolekeeper.review.lint.context import LintContext, cited
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.holders import Holders, Key
 from rolekeeper.review.lint.patterns import groups_covering, paths_covering
 from rolekeeper.rules.indexes import Plurals, rule_segments
-from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, Level, Rule
+from rolekeeper.rules.model import Level, Rule
 from rolekeeper.rules.subject import IMPLICIT_TABLES
 
 _IMPLICIT = tuple(f".{'.'.join(start)}." for start in IMPLICIT_TABLES)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import cache
 
 from rolekeeper.api.crds import KINDS
-from rolekeeper.api.names import ROLE_GROUP
+from rolekeeper.api.names import RESOURCE_RULES, ROLE_GROUP
 from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.spelling import Speller
 from rolekeeper.rules.indexes import guessed_plurals
-from rolekeeper.rules.model import RESOURCE_RULES, KindMap
+from rolekeeper.rules.model import KindMap
 
 
 def findings(context: LintContext) -> Iterator[Finding]:

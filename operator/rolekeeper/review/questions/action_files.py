@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import get_args
 
+from rolekeeper.api.names import RESOURCE_RULES, URL_RULES
 from rolekeeper.api.text import brief
 from rolekeeper.files import Node, Place
 from rolekeeper.review.questions.answers import Answer
@@ -18,7 +19,6 @@ from rolekeeper.routes.actions import (
     posted_transaction,
     transaction_inputs,
 )
-from rolekeeper.rules.model import RESOURCE_RULES, URL_RULES
 from rolekeeper.rules.requests import BadRequest
 from rolekeeper.rules.subject import Subject
 

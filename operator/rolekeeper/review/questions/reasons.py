@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import RESOURCE_RULES, URL_RULES, Json
 from rolekeeper.review.questions.answers import Answer, in_scope, matching
 from rolekeeper.review.questions.principals import Principal
 from rolekeeper.review.questions.targets import Target
 from rolekeeper.rules.indexes import rule_segments
 from rolekeeper.rules.inventory import Inventory
-from rolekeeper.rules.model import RESOURCE_RULES, URL_RULES, Level, Rule, scope_of
+from rolekeeper.rules.model import Level, Rule, scope_of
 from rolekeeper.rules.requests import table_segments, url_segments
 
 _LEADS = {

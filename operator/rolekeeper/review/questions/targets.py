@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP
+from rolekeeper.api.names import IDENTITY_GROUP, RESOURCE_RULES, ROLE_GROUP, TABLE_RULES, URL_RULES
 from rolekeeper.api.text import brief
 from rolekeeper.routes.actions import judged_in
 from rolekeeper.rules.indexes import Plurals, guessed_plurals
-from rolekeeper.rules.model import RESOURCE_RULES, TABLE_RULES, URL_RULES, Rule, RuleSet
+from rolekeeper.rules.model import Rule, RuleSet
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.requests import table_segments
 from rolekeeper.rules.subject import IMPLICIT_TABLES, Subject

@@ -10,9 +10,9 @@ from typing_extensions import TypedDict
 
 from rolekeeper.api.errors import PolicyError
 from rolekeeper.api.faults import faults_of, summary
-from rolekeeper.api.names import RULE_CACHE, Json
+from rolekeeper.api.names import RULE_CACHE, RULE_TYPES, Json
 from rolekeeper.rules.compiler import compile_rule
-from rolekeeper.rules.model import RULE_TYPES, Binding, Role, RuleSet
+from rolekeeper.rules.model import Binding, Role, RuleSet
 
 FORMAT = 1
 INDEX_KEY = "index.json"

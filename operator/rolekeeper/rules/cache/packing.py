@@ -8,9 +8,9 @@ from itertools import accumulate
 from operator import attrgetter
 from typing import NamedTuple
 
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import RULE_TYPES, Json
 from rolekeeper.rules.cache.format import FORMAT, INDEX_KEY, PART_KEY, digest_of_shards, sha256, shard_name
-from rolekeeper.rules.model import RULE_TYPES, Binding, KindMap, Role, Rule, RuleSet
+from rolekeeper.rules.model import Binding, KindMap, Role, Rule, RuleSet
 
 INLINE_BYTES = 128 * 1024
 # Small, since each changed role costs etcd a whole new shard.
