@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 MODULE = Path(__file__).parent / "controlplane"
@@ -52,16 +53,22 @@ def _build(folder):
     shutil.rmtree(partial, ignore_errors=True)
     command = [go_program(), "build", *_flags(), "-o", f"{partial}/", ".", "helm.sh/helm/v4/cmd/helm"]
     env = {**os.environ, "CGO_ENABLED": "0", "GOGC": "400"}
-    with subprocess.Popen(command, cwd=MODULE, env=env, stdout=sys.stderr) as build:
+    # Go names each of some 200 modules that it downloads, so its messages are shown only on failure.
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as messages,
+        subprocess.Popen(command, cwd=MODULE, env=env, stdout=messages, stderr=messages) as build,
+    ):
         seconds = 0
         while build.returncode is None:
             try:
                 build.wait(30)
             except subprocess.TimeoutExpired:
                 seconds += 30
-                _say(f"Still compiling ({seconds} s so far).")
-    if build.returncode:
-        raise RuntimeError("the control plane did not build: see Go's messages above")
+                _say(f"Still building ({seconds} s so far).")
+        if build.returncode:
+            messages.seek(0)
+            _say(messages.read().rstrip())
+            raise RuntimeError("the control plane did not build: see Go's messages above")
     for alias in _ALIASES:
         (partial / alias).symlink_to("controlplane")
     partial.rename(folder)
