@@ -51,7 +51,7 @@ format: $(VENV) ## Format the code
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-generate: control-plane ## Write crds/, manifests/, schemas/, the chart's CRDs and the cache's schema
+generate: control-plane ## Write crds/, manifests/, schemas/, the chart's CRDs, the cache's schema and the docs' tables
 	$(WITH_TESTBED) scripts/generate.py
 
 check-generated: control-plane ## Fail if a generated file is out of date

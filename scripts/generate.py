@@ -1,4 +1,4 @@
-"""Write the files that are derived from the models and the chart, or with --check verify them."""
+"""Write the files that are derived from the models, the commands and the chart, or --check them."""
 
 import argparse
 import json
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from doc_tables import doc_tables
 
 from rolekeeper.api.crds import definitions
 from rolekeeper.api.editor_schemas import editor_schemas
@@ -70,7 +71,7 @@ def differences(generator: Callable[[], Files]) -> dict[Path, str | None]:
     present = {path for folder in {path.parent for path in wanted} for path in folder.glob("*.yaml")}
     leftovers = {path: None for path in present - wanted.keys() if path.read_text().startswith(HEADER)}
     return leftovers | {
-        path: text for path, text in wanted.items() if not path.exists() or path.read_text() != text
+        path: text for path, text in wanted.items() if not path.exists() or path.read_text("utf-8") != text
     }
 
 
@@ -79,7 +80,7 @@ def main() -> int:
     parser.add_argument("--check", action="store_true", help="write nothing; fail if a file is out of date")
     check = parser.parse_args().check
     stale = False
-    for generator in (crds, cache_schema, schemas, manifests):
+    for generator in (crds, cache_schema, schemas, manifests, doc_tables):
         for path, text in differences(generator).items():
             stale = True
             print(f"{path.relative_to(ROOT)}: {'out of date, run `make generate`' if check else 'updated'}")
@@ -89,7 +90,7 @@ def main() -> int:
                 path.unlink()
             else:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(text)
+                path.write_text(text, "utf-8")
     return int(check and stale)
 
 

@@ -88,7 +88,7 @@ def test_the_chart_and_the_manual_have_every_rule():
     assert rendered["spec"] == {"groups": GROUPS}
     assert rendered["metadata"]["labels"]["team"] == "a"
     assert (
-        set(re.findall(r"`Rolekeeper(\w+)`", (ROOT / "docs/guides/operations.md").read_text()))
+        set(re.findall(r"`Rolekeeper(\w+)`", (ROOT / "docs/reference/monitoring.md").read_text()))
         == RULES.keys()
     )
 

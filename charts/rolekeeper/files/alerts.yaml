@@ -1,4 +1,4 @@
-# Prometheus rules, explained in docs/guides/operations.md.
+# Prometheus rules, explained in docs/reference/monitoring.md.
 # Each drops the Pod's labels, so that a change of leader does not start a new alert.
 groups:
   - name: rolekeeper
