@@ -15,8 +15,8 @@ def blocks(page):
 
 
 class Repository:
-    def __init__(self, folder):
-        self.folder = shutil.copytree(DOCS / "guides/pull-request", folder / "example")
+    def __init__(self, folder, files=DOCS / "guides/pull-request"):
+        self.folder = shutil.copytree(files, folder / "example")
         ours = environment(
             PATH=f"{ROLEKEEPER.parent}{os.pathsep}{os.environ['PATH']}", KUBECONFIG=os.devnull, PYTHONUTF8=1
         )
@@ -48,10 +48,16 @@ def test_the_guide_and_the_diff_in_the_readme(tmp_path):
             assert repository.replay(block) == block
             shown += re.split(r"^(?=\$ )", block, flags=re.MULTILINE)
     assert any(step.startswith("$ rolekeeper test") and "FAIL" in step for step in shown)
-    for _, block in blocks(ROOT / "README.md"):
-        for step in re.split(r"^(?=\$ )", block, flags=re.MULTILINE):
-            if step.startswith("$ rolekeeper diff"):
-                assert step in shown
+    _, *later = blocks(ROOT / "README.md")
+    assert later
+    assert all(block in shown for _, block in later)
+
+
+def test_the_first_minute_in_the_readme(tmp_path):
+    shutil.copytree(ROOT / "manifests", tmp_path / "clone/manifests")
+    _, block = blocks(ROOT / "README.md")[0]
+    assert re.findall(r"rolekeeper (\S+)", block) == ["can-i", "diff"]
+    assert Repository(tmp_path, tmp_path / "clone").replay(block) == block
 
 
 def test_the_page_of_can_i(tmp_path):
