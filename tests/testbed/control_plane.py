@@ -3,6 +3,7 @@
 import http.client
 import json
 import secrets
+import shutil
 import ssl
 from contextlib import closing
 
@@ -116,6 +117,25 @@ class ControlPlane:
 
     def restart_apiserver(self):
         self.stop_apiserver()
+        self.start_apiserver()
+
+    def back_up_etcd(self):
+        self._with_etcd_stopped(lambda: shutil.copytree(self.folder / "etcd", self.folder / "etcd-backup"))
+
+    def restore_etcd(self):
+        """Resource versions go back."""
+
+        def swap():
+            shutil.rmtree(self.folder / "etcd")
+            (self.folder / "etcd-backup").rename(self.folder / "etcd")
+
+        self._with_etcd_stopped(swap)
+
+    def _with_etcd_stopped(self, work):
+        self.stop_apiserver()
+        self._servers["etcd"].stop()
+        work()
+        self._start_etcd()
         self.start_apiserver()
 
     def _ready(self):

@@ -5,6 +5,9 @@ import logging
 import math
 import time
 from contextlib import suppress
+from typing import Any
+
+import kopf
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEASE, RULE_CACHE, Json
@@ -12,7 +15,9 @@ from rolekeeper.api.report import Confirmation
 from rolekeeper.kube.cache_reader import CacheReader
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.informer import Informer
+from rolekeeper.kube.kopf_operator import KopfOperator, new_registry
 from rolekeeper.kube.resources import CONFIG_MAPS, LEASES, Selection
+from rolekeeper.kube.tasks import run_together
 from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.model import RuleSet
 from rolekeeper.rules.policy import Policy
@@ -20,6 +25,7 @@ from rolekeeper.rules.policy import Policy
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.5
+_registry = new_registry()
 
 
 class FixedPolicy:
@@ -44,17 +50,18 @@ class ClusterPolicy:
         self.digest = ""
         self.problem: str | None = f"{RULE_CACHE} is not read yet"
         self._reader = CacheReader(kube, namespace)
-        self._root: Informer[Json] = Informer(
+        self.root: Informer[Json] = Informer(
             kube, Selection(CONFIG_MAPS, namespace, RULE_CACHE), lambda obj, _: obj
         )
-        self._lease: Informer[Confirmation | None] = Informer(
+        self.lease: Informer[Confirmation | None] = Informer(
             kube, Selection(LEASES, namespace, LEASE), lambda obj, _: Confirmation.on(obj)
         )
+        self._operator = KopfOperator(kube, _registry, [self.root, self.lease], memo=self)
         self._version = -1
         self._confirmed_at = -math.inf
         self._changed = asyncio.Event()
-        self._root.listen(lambda *_: self._changed.set())
-        self._lease.listen(lambda *_: self._take_confirmation())
+        self.root.listen(lambda *_: self._changed.set())
+        self.lease.listen(lambda *_: self._take_confirmation())
 
     @property
     def age(self) -> float:
@@ -62,21 +69,22 @@ class ClusterPolicy:
         return max(time.time() - self._confirmed_at, 0)
 
     async def follow(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._root.follow())
-            tasks.create_task(self._lease.follow())
-            patience = None
-            while True:
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._changed.wait(), patience)
-                self._changed.clear()
-                patience = None if await self._load() else _RETRY_SECONDS
+        await run_together(self._operator.run(), self._load_each_version())
+
+    async def _load_each_version(self) -> None:
+        patience = None
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(patience):
+                    await self._changed.wait()
+            self._changed.clear()
+            patience = None if await self._load() else _RETRY_SECONDS
 
     async def _load(self) -> bool:
         """False if trying again could help."""
-        root = next(iter(self._root.items.values()), None)
+        root = next(iter(self.root.items.values()), None)
         if root is None:
-            self._note(self._root.problem or f"there is no ConfigMap {RULE_CACHE}: is the operator running?")
+            self._note(self.root.problem or f"there is no ConfigMap {RULE_CACHE}: is the operator running?")
             return True
         try:
             snapshot = await self._reader.follow(root)
@@ -91,7 +99,7 @@ class ClusterPolicy:
         return True
 
     def _take_confirmation(self) -> None:
-        for confirmation in self._lease.items.values():
+        for confirmation in self.lease.items.values():
             if confirmation and confirmation.version <= self._version:
                 self._confirmed_at = confirmation.at.timestamp()
 
@@ -99,3 +107,13 @@ class ClusterPolicy:
         if problem != self.problem:
             log.warning("%s; %s", problem, "the last policy stays" if self.policy else "nothing is allowed")
         self.problem = problem
+
+
+@kopf.on.event("v1", "configmaps", registry=_registry)
+def _rule_cache(event: kopf.RawEvent, memo: ClusterPolicy, **_: Any) -> None:
+    memo.root.take(event)
+
+
+@kopf.on.event("coordination.k8s.io/v1", "leases", registry=_registry)
+def _leaders_lease(event: kopf.RawEvent, memo: ClusterPolicy, **_: Any) -> None:
+    memo.lease.take(event)

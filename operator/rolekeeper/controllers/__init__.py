@@ -1,1 +1,1 @@
-"""One reconciler per job, and what runs them."""
+"""The operator. Start at handlers.py; each job has a folder, and runtime/ drives them."""

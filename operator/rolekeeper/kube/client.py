@@ -102,7 +102,7 @@ class Kube:
         resource = selection.resource
         query = {**selection.query, "limit": str(size)}
         while True:
-            page = await self.request("GET", resource.path(selection.namespace), query=query)
+            page = await self.request("GET", selection.path, query=query)
             page["items"] = page.get("items") or []
             for item in page["items"]:
                 item.update(apiVersion=resource.api_version, kind=resource.kind)

@@ -37,6 +37,10 @@ class Selection:
     labels: str | None = None
 
     @property
+    def path(self) -> str:
+        return self.resource.path(self.namespace)
+
+    @property
     def query(self) -> dict[str, str]:
         query = {}
         if self.name:

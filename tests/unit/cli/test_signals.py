@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from rolekeeper.kube.signals import run_until_stopped
+from rolekeeper.cli.signals import run_until_stopped
 
 
 def test_a_cancellation_that_no_signal_asked_for_is_a_crash():

@@ -118,9 +118,9 @@ def run(
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 
     from rolekeeper.cli.output import logs
+    from rolekeeper.cli.signals import run_until_stopped
     from rolekeeper.controllers.runtime.leader_election import Replica
     from rolekeeper.kube.probes import Address, serving_probes
-    from rolekeeper.kube.signals import run_until_stopped
 
     async def operate(kube: "Kube") -> None:
         replica = Replica(kube, settings)

@@ -61,8 +61,8 @@ def serve(
     from rolekeeper.authorizer.audit import Audit
     from rolekeeper.authorizer.gate import Trust, open_gate
     from rolekeeper.authorizer.server import Service
+    from rolekeeper.cli.signals import run_until_stopped
     from rolekeeper.kube.probes import Address, listening
-    from rolekeeper.kube.signals import run_until_stopped
 
     trust = Trust(
         issuer=issuer,

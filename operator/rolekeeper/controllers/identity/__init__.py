@@ -1,1 +1,1 @@
-"""The controllers that converge Keycloak."""
+"""The reconcilers that converge Keycloak."""

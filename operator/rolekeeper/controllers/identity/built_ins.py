@@ -1,4 +1,4 @@
-"""Creates the User admin and the UserGroup system-administrator. Their own controllers do the rest."""
+"""Creates the User admin and the UserGroup system-administrator. Their own reconcilers do the rest."""
 
 import secrets
 import string

@@ -10,8 +10,7 @@ from rolekeeper.keycloak.realm import Credentials, LoginRefused, Realm
 from rolekeeper.keycloak.setup import ensure_client, ensure_realm
 from rolekeeper.keycloak.users import UserColumns
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.informer import resource_version
-from rolekeeper.kube.resources import SECRETS, Selection
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.secrets import read_secret
 
 _RETRY_SECONDS = 2
@@ -21,15 +20,14 @@ _RETRY_REFUSED_SECONDS = 120
 class Connection(Reconciler):
     name = "keycloak"
 
-    def __init__(self, context: Context, url: str) -> None:
+    def __init__(self, context: Context, url: str, admin_secret: Informer[str]) -> None:
         super().__init__(context)
         self.columns: UserColumns | None = None  # set while the realm can be used
         self._url = url
         self._realm: Realm | None = None
         self._credentials: Credentials | None = None
         self._refused: tuple[float, Outcome] | None = None
-        secret = Selection(SECRETS, self.settings.base_namespace, KEYCLOAK_ADMIN_SECRET)
-        context.informer(secret, resource_version).listen(self.wake)
+        admin_secret.listen(self.wake)
 
     async def run(self) -> None:
         try:

@@ -14,8 +14,8 @@ from rolekeeper.api.claims import DeletionPolicy
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, MANAGED_BY, Json
 from rolekeeper.controllers.runtime.reconciler import Context
-from rolekeeper.kube.informer import resource_version
-from rolekeeper.kube.resources import CONFIG_MAPS, Selection
+from rolekeeper.kube.informer import Informer
+from rolekeeper.kube.resources import CONFIG_MAPS
 
 KEY = "ledger.json"
 _MAX_BYTES = 900_000  # for taking more on; the rest of the MiB is room for what is there to change
@@ -60,10 +60,10 @@ def parse(text: str) -> Content:
 
 
 class Ledger:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, informer: Informer[str]) -> None:
         self._kube = context.kube
         self._namespace = context.settings.base_namespace
-        self.informer = context.informer(Selection(CONFIG_MAPS, self._namespace, LEDGER), resource_version)
+        self.informer = informer
         self._content = Content(format=1)
         self._saved = self._dump()
         self._version: str | None = None

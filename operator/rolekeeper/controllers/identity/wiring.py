@@ -1,8 +1,8 @@
-"""Which identity controllers run."""
+"""Which identity reconcilers run."""
 
 from prometheus_client import Gauge
 
-from rolekeeper.api.names import CREDENTIAL_LABEL
+from rolekeeper.api.names import CREDENTIAL_LABEL, KEYCLOAK_ADMIN_SECRET, LEDGER
 from rolekeeper.controllers.identity.built_ins import BuiltIns
 from rolekeeper.controllers.identity.connection import Connection
 from rolekeeper.controllers.identity.federations import Federations
@@ -14,35 +14,43 @@ from rolekeeper.controllers.identity.users import Users
 from rolekeeper.controllers.roles.cache import RuleCache
 from rolekeeper.controllers.runtime.outcome import State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
-from rolekeeper.kube.informer import resource_version
-from rolekeeper.kube.resources import SECRETS, Selection
+from rolekeeper.kube.informer import Informer, resource_version
+from rolekeeper.kube.resources import CONFIG_MAPS, SECRETS, Selection
 
 
-def identity_controllers(context: Context, cache: RuleCache, truststore: Reconciler) -> list[Reconciler]:
-    """Without Keycloak they still run, to bind groups and to tell the other kinds why nothing happens."""
-    url = context.settings.keycloak_url
-    keycloak = Keycloak(Connection(context, url), Ledger(context)) if url else None
-    objects = Gauge(
-        "rolekeeper_identity_objects",
-        "Identity resources, by state.",
-        ["kind", "state"],
-        registry=context.metrics,
-    )
-    shared = Shared(context, keycloak, objects)
-    groups, policies, federations = (
-        Groups(shared, cache),
-        PasswordPolicies(shared),
-        Federations(shared, truststore),
-    )
-    users = Users(shared, policies, federations)
-    if keycloak is None:
-        return [groups, policies, federations, users]
+class Identity:
+    """Without Keycloak the reconcilers still run, to bind groups and to say why nothing else happens."""
 
-    def credentials_changed(*_: object) -> None:
-        users.requeue(lambda outcome: outcome.state is not State.READY)
-        federations.requeue()
+    def __init__(self, context: Context, cache: RuleCache, truststore: Reconciler) -> None:
+        url, namespace = context.settings.keycloak_url, context.settings.base_namespace
+        self.admin_secret, self.ledger, self.credentials = (
+            Informer(context.kube, selection, resource_version)
+            for selection in (
+                Selection(SECRETS, namespace, KEYCLOAK_ADMIN_SECRET),
+                Selection(CONFIG_MAPS, namespace, LEDGER),
+                Selection(SECRETS, namespace, labels=CREDENTIAL_LABEL),
+            )
+        )
+        keycloak = None
+        if url:
+            keycloak = Keycloak(Connection(context, url, self.admin_secret), Ledger(context, self.ledger))
+        objects = Gauge(
+            "rolekeeper_identity_objects",
+            "Identity resources, by state.",
+            ["kind", "state"],
+            registry=context.metrics,
+        )
+        shared = Shared(context, keycloak, objects)
+        self.groups = Groups(shared, cache)
+        self.policies = PasswordPolicies(shared)
+        self.federations = Federations(shared, truststore)
+        self.users = Users(shared, self.policies, self.federations)
+        self.reconcilers: list[Reconciler] = [self.groups, self.policies, self.federations, self.users]
+        if keycloak:
+            built_ins = BuiltIns(context, self.users.informer, self.groups.informer)
+            self.reconcilers[:0] = [keycloak.connection, built_ins]
+        self.credentials.listen(self._credentials_changed)
 
-    credentials = Selection(SECRETS, context.settings.base_namespace, labels=CREDENTIAL_LABEL)
-    context.informer(credentials, resource_version).listen(credentials_changed)
-    built_ins = BuiltIns(context, users.informer, groups.informer)
-    return [keycloak.connection, built_ins, groups, policies, federations, users]
+    def _credentials_changed(self, *_: object) -> None:
+        self.users.requeue(lambda outcome: outcome.state is not State.READY)
+        self.federations.requeue()

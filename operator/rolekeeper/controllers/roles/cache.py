@@ -7,6 +7,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import chain
+from typing import Any
 
 from prometheus_client import Counter, Gauge
 
@@ -15,12 +17,19 @@ from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.report import Confirmation
 from rolekeeper.controllers.roles.cache_store import CacheStore
-from rolekeeper.controllers.roles.compiled import ADMINISTRATOR_ENTRY, CachedRole, Compiled, Roles, outcome_of
+from rolekeeper.controllers.roles.compiled import (
+    ADMINISTRATOR_ENTRY,
+    CachedRole,
+    Compiled,
+    outcome_of,
+    roles_informer,
+)
 from rolekeeper.controllers.roles.discovery import Discovery
 from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
-from rolekeeper.kube.resources import USER_GROUPS
+from rolekeeper.kube.informer import Informer
+from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, USER_GROUPS
 from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.cache.packing import Entry, Packed, Packer, group_entry, role_entry
 from rolekeeper.rules.compiler import beyond_quota
@@ -42,26 +51,28 @@ class Publication:
 class RuleCache(Reconciler):
     name = "cache"
 
-    def __init__(self, context: Context, roles: Roles, kinds: Discovery) -> None:
+    def __init__(self, context: Context, discovery: Discovery) -> None:
         super().__init__(context)
         self.published: Publication | None = None
         self.caught_up = asyncio.Event()  # set while no change waits to be published
-        self._roles = roles
-        self._kinds = kinds
-        self._store = CacheStore(context)
+        self.cluster_roles, self.roles = self.role_informers = [
+            roles_informer(context, resource) for resource in (CLUSTER_ROLES, ROLES)
+        ]
+        self._discovery = discovery
+        self.store = CacheStore(context)
         self._packer = Packer()
         self.groups = claims_informer(context, USER_GROUPS, UserGroupSpec)
         self._group_entry = lru_cache(maxsize=_REMEMBERED_GROUPS)(group_entry)
-        self._informers = [*roles.informers, self.groups, *self._store.informers]
+        self._informers: list[Informer[Any]] = [*self.role_informers, self.groups, *self.store.informers]
         self._wanted: Publication | None = None  # None once an input has changed
         self._confirmed: Confirmation | None = None
         self._kind_entries: list[Entry] | None = None
-        for informer in roles.informers:
+        for informer in self.role_informers:
             informer.listen(self._role_changed)
-        for stored in self._store.informers:
+        for stored in self.store.informers:
             stored.listen(self.wake)
         self.groups.listen(self._group_changed)
-        kinds.after_each_pass(self._kinds_changed)
+        discovery.after_each_pass(self._kinds_changed)
 
         registry = context.metrics
         self._flips = Counter("rolekeeper_cache_flips", "Writes of rule-cache.", registry=registry)
@@ -79,8 +90,8 @@ class RuleCache(Reconciler):
             self._input_changed()
 
     def _kinds_changed(self) -> None:
-        if self._kinds.entries is not self._kind_entries:
-            self._kind_entries = self._kinds.entries
+        if self._discovery.entries is not self._kind_entries:
+            self._kind_entries = self._discovery.entries
             self._input_changed()
 
     def _input_changed(self) -> None:
@@ -90,14 +101,14 @@ class RuleCache(Reconciler):
 
     def confirmation(self) -> Confirmation | None:
         """Now, if the cache is known to be current; else as of the last time that it was."""
-        current = self.published is self._wanted and self._store.is_as_published
+        current = self.published is self._wanted and self.store.is_as_published
         if self._confirmed and current and all(informer.synced for informer in self._informers):
             self._confirmed = self._confirmed.model_copy(update={"at": datetime.now(UTC)})
         return self._confirmed
 
     async def reconcile(self) -> Outcome:
         if self._wanted is None:
-            await self._store.next_turn()
+            await self.store.next_turn()
         for informer in self._informers:
             if not informer.synced:
                 return Outcome(
@@ -108,22 +119,23 @@ class RuleCache(Reconciler):
 
         began_at, as_of = time.monotonic(), datetime.now(UTC)
         policy = self._wanted = self._wanted or self._compile(self._kind_entries)
-        if await self._store.publish(policy.packed, began_at):
+        if await self.store.publish(policy.packed, began_at):
             self._flips.inc()
         self.published = policy
         if self._wanted is policy:
             self.caught_up.set()
-        self._confirmed = Confirmation(version=int(self._store.published_version), at=as_of)
+        self._confirmed = Confirmation(version=int(self.store.published_version), at=as_of)
         self._shards.set(len(policy.packed.shards))
         self._counts.labels("ready").set(len(policy.outcomes) - policy.failing)
         self._counts.labels("failing").set(policy.failing)
-        return self._outcome(policy, await self._store.collect(policy.packed))
+        return self._outcome(policy, await self.store.collect(policy.packed))
 
     def _compile(self, kinds: list[Entry]) -> Publication:
         outcomes: dict[Compiled, Outcome] = {}
         entries: dict[str, Entry] = {}
         scopes: defaultdict[str | None, list[Compiled]] = defaultdict(list)
-        for role in self._roles:  # one walk, since this runs for each change
+        # One walk, since this runs for each change.
+        for role in chain(self.cluster_roles.items.values(), self.roles.items.values()):
             compiled = role.compiled
             outcomes[compiled] = compiled.outcome
             if entry := compiled.entry:
@@ -144,7 +156,7 @@ class RuleCache(Reconciler):
 
     def _outcome(self, policy: Publication, requeue_after: float | None) -> Outcome:
         if absent := [
-            informer.selection.resource.kind for informer in self._roles.informers if informer.absent
+            informer.selection.resource.kind for informer in self.role_informers if informer.absent
         ]:
             why = f"no CRD is installed for {' or '.join(absent)}, so the cache holds none"
             return Outcome(State.STALLED, "MissingCRD", why, requeue_after)

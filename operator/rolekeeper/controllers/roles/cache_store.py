@@ -43,19 +43,19 @@ class CacheStore:
         self._kube = context.kube
         self._namespace = context.settings.base_namespace
         self._grace = context.settings.shard_grace
-        self._root = context.informer(Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _transform)
-        self._shards = context.informer(
-            Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _transform
+        self.root = Informer(self._kube, Selection(CONFIG_MAPS, self._namespace, name=RULE_CACHE), _transform)
+        self.shards = Informer(
+            self._kube, Selection(CONFIG_MAPS, self._namespace, labels=SHARD_LABEL), _transform
         )
         self._lease = context.lease
         self._flip_began_at = self._flipped_at = 0.0
         self._unused_since: dict[str, float] = {}
-        self.informers = [self._root, self._shards]
+        self.informers = [self.root, self.shards]
         self.published_version = ""  # of the rule-cache that `publish` last wrote, or found right
 
     @property
     def is_as_published(self) -> bool:
-        seen = self._root.items.get((self._namespace, RULE_CACHE))
+        seen = self.root.items.get((self._namespace, RULE_CACHE))
         return seen is not None and seen.version == self.published_version
 
     async def next_turn(self) -> None:
@@ -66,7 +66,7 @@ class CacheStore:
         """Returns whether rule-cache itself was written. `began_at` is when compiling it began."""
         for name in packed.shards:
             self._unused_since.pop(name, None)
-        seen = self._root.items.get((self._namespace, RULE_CACHE))
+        seen = self.root.items.get((self._namespace, RULE_CACHE))
         # An earlier leader's write over this version may still be on its way: only a new version stops it.
         unfenced = seen is not None and seen.version == self._lease.inherited.get(_REPLACING)
         if seen and seen.content == _fingerprint(packed.root) and not unfenced:
@@ -78,14 +78,14 @@ class CacheStore:
         await all_of([announce, self._write_shards(packed)])
         await asyncio.sleep(self._flipped_at + _SECONDS_BETWEEN_FLIPS - time.monotonic())
         marks = {"annotations": {_REPLACING: seen.version}} if seen and unfenced else {}
-        self.published_version = await self._write(self._root, RULE_CACHE, seen, packed.root, marks)
+        self.published_version = await self._write(self.root, RULE_CACHE, seen, packed.root, marks)
         self._flip_began_at, self._flipped_at = began_at, time.monotonic()
         return True
 
     async def collect(self, packed: Packed) -> float | None:
         """Delete some shards that have been unused for the grace period. Returns when to do so again."""
         now = time.monotonic()
-        unused = {name: s for (_, name), s in self._shards.items.items() if name not in packed.shards}
+        unused = {name: s for (_, name), s in self.shards.items.items() if name not in packed.shards}
         self._unused_since = {name: self._unused_since.get(name, now) for name in unused}
         due = [name for name, since in self._unused_since.items() if now - since >= self._grace]
         # A few at a time, so that a revocation never waits behind them.
@@ -96,11 +96,11 @@ class CacheStore:
         return max(min(waiting) + self._grace - now, 0.05) if waiting else None
 
     def _shard_content(self, name: str) -> str | None:
-        stored = self._shards.items.get((self._namespace, name))
+        stored = self.shards.items.get((self._namespace, name))
         return stored.content if stored else None
 
     async def _delete(self, name: str, version: str) -> None:
-        self._shards.forget((self._namespace, name))
+        self.shards.forget((self._namespace, name))
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
 
     async def _write_shards(self, packed: Packed) -> None:
@@ -114,15 +114,13 @@ class CacheStore:
     async def _write_shard(self, name: str, entries: Iterable[Entry]) -> None:
         data, marks = {PART_KEY: part_text(entries)}, {"labels": {**MANAGED_BY, SHARD_LABEL: "true"}}
         try:
-            await self._write(
-                self._shards, name, self._shards.items.get((self._namespace, name)), data, marks
-            )
+            await self._write(self.shards, name, self.shards.items.get((self._namespace, name)), data, marks)
         except KubeError as error:
             if error.status != 409:
                 raise
             # It lacks our label, so the informer does not see it.
             found = await self._kube.get(CONFIG_MAPS, self._namespace, name)
-            await self._write(self._shards, name, _transform(found, None) if found else None, data, marks)
+            await self._write(self.shards, name, _transform(found, None) if found else None, data, marks)
 
     async def _write(
         self, informer: Informer[Stored], name: str, over: Stored | None, data: Mapping[str, str], marks: Json

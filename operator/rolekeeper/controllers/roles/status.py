@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 
 from rolekeeper.controllers.roles.cache import Publication, RuleCache
-from rolekeeper.controllers.roles.compiled import CachedRole, Roles
+from rolekeeper.controllers.roles.compiled import CachedRole
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.runtime.status import StatusWriter
@@ -14,17 +14,17 @@ _YIELD_SECONDS = 0.1
 
 
 class RoleStatus(Reconciler):
-    """A controller of its own, so that publishing never waits for status writes."""
+    """A reconciler of its own, so that publishing never waits for status writes."""
 
     name = "role-status"
 
-    def __init__(self, context: Context, roles: Roles, cache: RuleCache) -> None:
+    def __init__(self, context: Context, cache: RuleCache) -> None:
         super().__init__(context)
         self._cache = cache
-        self._writers = {informer: StatusWriter(context.kube, informer) for informer in roles.informers}
+        self._writers = {informer: StatusWriter(context.kube, informer) for informer in cache.role_informers}
         self._published: Publication | None = None
         cache.after_each_pass(self._cache_reconciled)
-        for informer in roles.informers:
+        for informer in cache.role_informers:
             informer.listen(self._role_changed)
 
     def _cache_reconciled(self) -> None:

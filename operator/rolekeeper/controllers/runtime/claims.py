@@ -18,9 +18,9 @@ class CachedClaim(Generic[S]):
 
 
 def claims_informer(context: Context, resource: Resource, model: type[S]) -> Informer[CachedClaim[S]]:
-    def keep(obj: Json, before: CachedClaim[S] | None) -> CachedClaim[S]:
+    def transform(obj: Json, before: CachedClaim[S] | None) -> CachedClaim[S]:
         state = ObjectState.of(resource, obj)
         same = before is not None and state.has_spec_of(before.state)
         return CachedClaim(state, before.claim if before and same else claim_of(model, obj))
 
-    return context.informer(Selection(resource, context.settings.base_namespace), keep)
+    return Informer(context.kube, Selection(resource, context.settings.base_namespace), transform)

@@ -11,6 +11,7 @@ from rolekeeper.controllers.runtime.reconciler import Context
 from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.lease import Lease, LeaseLost
+from rolekeeper.kube.tasks import run_together
 
 log = logging.getLogger(__name__)
 
@@ -46,20 +47,21 @@ class Replica:
 
         def annotations() -> dict[str, str]:
             report = Report(holder=self._lease.identity, controllers=manager.report())
-            annotated = {REPORT_ANNOTATION: report, CONFIRMATION_ANNOTATION: manager.cache.confirmation()}
+            annotated = {
+                REPORT_ANNOTATION: report,
+                CONFIRMATION_ANNOTATION: manager.jobs.cache.confirmation(),
+            }
             return {key: value.model_dump_json() for key, value in annotated.items() if value}
 
         try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._lease.hold(annotations))
-                tasks.create_task(manager.run())
+            await run_together(self._lease.hold(annotations), manager.run())
         except* LeaseLost as lost:
             log.warning("no longer leading: %s", lost.exceptions[0])
         finally:
             self._manager = None
 
     def why_unhealthy(self) -> str | None:
-        for informer in self._manager.context.informers if self._manager else ():
+        for informer in self._manager.informers if self._manager else ():
             if informer.stuck_seconds > _DEAD_WATCH_SECONDS:
                 return f"the watch on {informer.selection} is dead: {informer.problem}"
         return None
@@ -67,10 +69,10 @@ class Replica:
     def why_unready(self) -> str | None:
         if self._manager is None:
             return self._lease.problem
-        for informer in self._manager.context.informers:
+        for informer in self._manager.informers:
             if not informer.synced:
                 return f"waiting for {informer.selection}: {informer.problem}"
-        return None if self._manager.cache.published else self._manager.cache.outcome.message
+        return None if self._manager.jobs.cache.published else self._manager.jobs.cache.outcome.message
 
     def metrics(self) -> bytes:
         own = generate_latest(self._metrics)

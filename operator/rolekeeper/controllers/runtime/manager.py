@@ -1,55 +1,44 @@
-"""One term as leader: which controllers run, and how they are doing."""
+"""One term as leader: runs kopf's operators and the reconcilers, and says how they are doing."""
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
 
 from prometheus_client import Counter, Gauge
 
 from rolekeeper.api.report import ControllerReport
-from rolekeeper.controllers.identity.wiring import identity_controllers
-from rolekeeper.controllers.roles.administrator import Administrator
-from rolekeeper.controllers.roles.cache import RuleCache
-from rolekeeper.controllers.roles.compiled import Roles
-from rolekeeper.controllers.roles.discovery import Discovery
-from rolekeeper.controllers.roles.status import RoleStatus
+from rolekeeper.controllers.handlers import informers_by_registry
+from rolekeeper.controllers.jobs import Jobs
 from rolekeeper.controllers.runtime.outcome import State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
-from rolekeeper.controllers.truststore.reconciler import Truststore
+from rolekeeper.kube.kopf_operator import KopfOperator
+from rolekeeper.kube.tasks import run_together
 
 
 class Manager:
     def __init__(self, context: Context, on_new_state: Callable[[], None]) -> None:
         self.context = context
-        roles = Roles(context)
-        kinds = Discovery(context)
-        self.cache = RuleCache(context, roles, kinds)
-        truststore = Truststore(context)
-        self.controllers: list[Reconciler] = [
-            kinds,
-            self.cache,
-            RoleStatus(context, roles, self.cache),
-            Administrator(context, roles),
-            truststore,
-            *identity_controllers(context, self.cache, truststore),
+        self.jobs = Jobs(context)
+        self._operators = [
+            KopfOperator(context.kube, registry, informers, memo=self.jobs)
+            for registry, informers in informers_by_registry(self.jobs).items()
         ]
+        self.informers = [informer for operator in self._operators for informer in operator.informers]
         self._on_new_state = on_new_state
         self._reasons: dict[str, str] = {}
         self._measure()
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            for informer in self.context.informers:
-                tasks.create_task(informer.follow())
-            for controller in self.controllers:
-                tasks.create_task(controller.run())
+        await run_together(
+            *(operator.run() for operator in self._operators),
+            *(reconciler.run() for reconciler in self.jobs.reconcilers),
+        )
 
     def report(self) -> dict[str, ControllerReport]:
         return {
             c.name: ControllerReport(
                 state=c.outcome.state, reason=c.outcome.reason, message=c.outcome.message
             )
-            for c in self.controllers
+            for c in self.jobs.reconcilers
         }
 
     def _measure(self) -> None:
@@ -64,15 +53,15 @@ class Manager:
         stale = Gauge(
             "rolekeeper_watch_stale_seconds", "How long a watch has been down.", ["watch"], registry=registry
         )
-        for informer in self.context.informers:
+        for informer in self.informers:
             stale.labels(str(informer.selection)).set_function(partial(getattr, informer, "stale_seconds"))
-        for controller in self.controllers:
-            controller.after_each_pass(partial(self._passed, controller))
+        for reconciler in self.jobs.reconcilers:
+            reconciler.after_each_pass(partial(self._passed, reconciler))
 
-    def _passed(self, controller: Reconciler) -> None:
-        self._passes.labels(controller.name).inc()
-        if self._reasons.get(controller.name) != controller.outcome.reason:
-            self._reasons[controller.name] = controller.outcome.reason
+    def _passed(self, reconciler: Reconciler) -> None:
+        self._passes.labels(reconciler.name).inc()
+        if self._reasons.get(reconciler.name) != reconciler.outcome.reason:
+            self._reasons[reconciler.name] = reconciler.outcome.reason
             self._on_new_state()
         for state in State:
-            self._state.labels(controller.name, state).set(controller.outcome.state is state)
+            self._state.labels(reconciler.name, state).set(reconciler.outcome.state is state)

@@ -1,4 +1,4 @@
-"""What every controller is given, and the loop that drives it."""
+"""What every reconciler is given, and the loop that drives it."""
 
 import asyncio
 import logging
@@ -6,22 +6,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import ClassVar
 
 from prometheus_client import CollectorRegistry
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.api.names import Json
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.kube.client import Kube, KubeError
-from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.lease import Lease
-from rolekeeper.kube.resources import Selection
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
 _RETRY_SECONDS = (0.05, 0.2, 0.5, 1, 2, 5)
 
 
@@ -33,12 +29,6 @@ class Context:
     settings: Settings
     lease: Lease
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
-    informers: list[Informer[Any]] = field(default_factory=list)
-
-    def informer(self, selection: Selection, keep: Callable[[Json, T | None], T]) -> Informer[T]:
-        informer = Informer(self.kube, selection, keep)
-        self.informers.append(informer)
-        return informer
 
 
 class Reconciler(ABC):

@@ -1,1 +1,1 @@
-"""The controller that keeps Keycloak's truststore, and what it needs to know of workloads."""
+"""The reconciler that keeps Keycloak's truststore, and what it needs to know of workloads."""

@@ -20,7 +20,7 @@ from rolekeeper.controllers.truststore.workload import (
 )
 from rolekeeper.kube import events
 from rolekeeper.kube.client import STRATEGIC_MERGE, KubeError
-from rolekeeper.kube.informer import resource_version
+from rolekeeper.kube.informer import Informer, resource_version
 from rolekeeper.kube.resources import SECRETS, Resource, Selection
 from rolekeeper.trust.bundle import EMPTY
 from rolekeeper.trust.notice import Notice
@@ -67,11 +67,14 @@ class Truststore(Reconciler):
         pace = Pace(timedelta(seconds=self.settings.ca_overlap), self.settings.restart_window)
         self._pace = pace if self.settings.manage_workload else Pace()
         self._ignored = None if self._pace == pace else _PACE_IGNORED
-        watched = [(SECRETS, CA_SECRET), (SECRETS, TRUSTSTORE_SECRET)]
-        if self.settings.manage_workload:
-            watched.append((self._kind, self._workload_name))
-        for resource, name in watched:
-            context.informer(Selection(resource, self._namespace, name), resource_version).listen(self.wake)
+        self.ca_secret = self._informer(SECRETS, CA_SECRET)
+        self.secret = self._informer(SECRETS, TRUSTSTORE_SECRET)
+        self.workload = self._informer(self._kind, self._workload_name)
+
+    def _informer(self, resource: Resource, name: str) -> Informer[str]:
+        informer = Informer(self.kube, Selection(resource, self._namespace, name), resource_version)
+        informer.listen(self.wake)
+        return informer
 
     async def reconcile(self) -> Outcome:
         # The input is read last: whoever acts on a newer one then invalidates the versions that we hold.

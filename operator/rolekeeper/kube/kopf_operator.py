@@ -1,0 +1,221 @@
+"""Runs a kopf operator for some informers. All that we do to work round kopf is in this file.
+
+Each operator has a thread and an event loop of its own, which is how kopf is meant to be embedded. On our
+loop it would take the process's signals, and on stopping cancel every task that began after it did.
+"""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar, cast
+
+import aiohttp
+import kopf
+
+from rolekeeper.api.names import MANAGER
+from rolekeeper.kube.client import Kube
+from rolekeeper.kube.informer import RETRY_SECONDS, WATCH_SECONDS, Informer
+from rolekeeper.kube.tasks import run_together
+
+log = logging.getLogger(__name__)
+# kopf's own logs can hold a Secret's data. The informers report its failures.
+logging.getLogger("kopf").setLevel(logging.CRITICAL)
+
+T = TypeVar("T")
+_thread: ContextVar["_Thread"] = ContextVar("thread")
+
+
+def new_registry() -> kopf.OperatorRegistry:
+    """For one operator's handlers, which must be plain functions under `kopf.on.event`.
+
+    kopf's other kinds of handler copy objects, Secrets too, into annotations, or add finalizers.
+    """
+    registry = kopf.OperatorRegistry()
+
+    @kopf.on.login(registry=registry)
+    async def login(**_: Any) -> kopf.AiohttpSession:
+        return _thread.get().login
+
+    @kopf.on.cleanup(registry=registry)
+    async def cleanup(**_: Any) -> None:
+        _thread.get().end()  # now: after a failure, kopf takes five seconds to return
+
+    return registry
+
+
+class KopfOperator:
+    """The informers must share their namespace and differ in kind, as the registry's handlers do."""
+
+    def __init__(
+        self, kube: Kube, registry: kopf.OperatorRegistry, informers: Sequence[Informer[Any]], memo: object
+    ) -> None:
+        self.kube, self.registry, self.informers, self.memo = kube, registry, informers, memo
+        (self.namespace,) = {informer.selection.namespace for informer in informers}
+        self._restart = asyncio.Event()
+
+    async def run(self) -> None:
+        await run_together(self._run_kopf(), *(informer.run(self.restart) for informer in self.informers))
+
+    def restart(self, why: str) -> None:
+        """kopf retries a failed request by itself, so this is rare."""
+        self._restart.set()
+        for informer in self.informers:
+            informer.watch_broke(why)
+
+    async def _run_kopf(self) -> None:
+        while True:
+            thread = _Thread(self, self._restart)
+            thread.start()
+            try:
+                await self._restart.wait()
+            finally:
+                # Never waited for: kopf can swallow its own cancellation, and must not hold up a failover.
+                thread.stop()
+            await asyncio.sleep(RETRY_SECONDS[1])
+            self._restart = asyncio.Event()
+
+
+class _Thread(threading.Thread, Executor):
+    """One life of the operator. As kopf's executor, it has the handlers run on the loop that made it."""
+
+    def __init__(self, operator: KopfOperator, stale: asyncio.Event) -> None:
+        super().__init__(name="kopf", daemon=True)
+        self._operator = operator
+        self._stale = stale  # from then on, nothing that kopf says counts
+        self._home = asyncio.get_running_loop()
+        self._loop = asyncio.new_event_loop()
+        self._stop_flag = asyncio.Event()
+
+    def stop(self) -> None:
+        self._stale.set()
+        with suppress(RuntimeError):  # it has ended already
+            self._loop.call_soon_threadsafe(self._stop_flag.set)
+
+    def end(self, why: str = "kopf has stopped") -> None:
+        self.submit(self._operator.restart, why)
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        result: Future[T | None] = Future()
+
+        def call() -> None:
+            try:
+                result.set_result(None if self._stale.is_set() else function(*args, **kwargs))
+            except Exception:  # kopf would swallow it, and the event with it
+                log.exception("a handler failed")
+                self._operator.restart("an event could not be taken in")
+                result.set_result(None)
+
+        try:
+            self._home.call_soon_threadsafe(call)
+        except RuntimeError:  # that loop is closed
+            result.set_result(None)
+        return result
+
+    def run(self) -> None:
+        _thread.set(self)
+        # kopf leaves failed tasks to the garbage collector. What failed in them, `_observe` has reported.
+        self._loop.set_exception_handler(lambda _, context: log.debug("kopf: %s", context["message"]))
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+                runner.run(self._operate())
+        except (Exception, asyncio.CancelledError) as error:
+            log.debug("kopf stopped with %s", type(error).__name__)  # its text could quote an object
+        finally:
+            self.end()
+
+    async def _operate(self) -> None:
+        operator = self._operator
+        async with aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=operator.kube.tls),
+            middlewares=[self._observe],
+            headers={"User-Agent": MANAGER},
+            trust_env=True,
+        ) as session:
+            self.login = kopf.AiohttpSession(server=operator.kube.server, aiohttp_session=session)
+            await kopf.operator(
+                registry=operator.registry,
+                settings=self._settings(),
+                memo=operator.memo,
+                stop_flag=self._stop_flag,
+                standalone=True,  # we elect a leader by Lease
+                identity=cast(Any, MANAGER),  # the default looks up this host in DNS
+                clusterwide=operator.namespace is None,
+                namespaces=[operator.namespace] if operator.namespace else [],
+            )
+
+    def _settings(self) -> kopf.OperatorSettings:
+        settings = kopf.OperatorSettings()
+        for selection in (informer.selection for informer in self._operator.informers):
+            kind = (selection.resource.group, selection.resource.version, selection.resource.plural)
+            if fields := selection.query.get("fieldSelector"):
+                settings.watching.field_selectors[kind] = fields
+            if selection.labels:
+                settings.watching.label_selectors[kind] = selection.labels
+        settings.watching.server_timeout = WATCH_SECONDS
+        settings.networking.error_backoffs = [*RETRY_SECONDS, *[RETRY_SECONDS[-1]] * 1000]
+        settings.execution.executor = self
+        settings.queueing.idle_timeout = 0.1
+        settings.scanning.disabled = True  # it needs the right to read every CRD and namespace
+        settings.posting.enabled = False
+        settings.process.ultimate_exiting_timeout = None  # or a failed operator kills the process
+        settings.persistence.finalizer = "rolekeeper.io/never-set"  # or kopf removes others' default one
+        settings.persistence.diffbase_storage = _NoDiffBase()
+        return settings
+
+    async def _observe(
+        self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        """kopf tells its handlers nothing of a gap in a watch, so the informers hear of it from here."""
+        if self._stale.is_set():
+            raise asyncio.CancelledError
+        informers = self._operator.informers
+        informer = next((i for i in informers if request.url.path.endswith(i.selection.path)), None)
+        watching = "watch" in request.url.query
+        if informer and not watching:
+            self.submit(informer.watch_expired)
+            if not informer.selection.name:
+                # kopf needs only a version from its list. Ours brings the objects, far cheaper.
+                request.url = request.url.update_query(fieldSelector="metadata.name=.none.")
+        try:
+            response = await self._send(request, send)
+        except (aiohttp.ClientError, OSError) as error:
+            why, status = f"cannot reach Kubernetes: {error}", 0
+        else:
+            why, status = f"{request.url.path}: HTTP {response.status}", response.status
+        if not 0 < status < 400:
+            for affected in [informer] if informer else informers:  # all wait for API discovery
+                self.submit(affected.watch_broke, why)
+        elif informer and watching:
+            self.submit(informer.watch_opened, int(request.url.query["resourceVersion"]))
+        if 0 < status < 400 or status in (410, 429):
+            return response
+        if status:
+            response.close()
+        # kopf retries this. A 401 or a 404 would stop the operator, and the other kinds' watches with it.
+        raise aiohttp.ClientConnectionError(why)
+
+    async def _send(
+        self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        kube = self._operator.kube
+        credentials = asyncio.run_coroutine_threadsafe(kube.credentials(), self._home)
+        request.headers.update(await asyncio.wrap_future(credentials))
+        request.server_hostname = kube.tls_server_name
+        return await send(request)
+
+
+class _NoDiffBase(kopf.DiffBaseStorage):
+    """By default kopf parses an annotation of each object first, and drops the event if it is not JSON."""
+
+    def build(self, **_: Any) -> Any:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        return None
