@@ -58,16 +58,18 @@ class Auth(ModelWithDefaults):
 
 
 class GroupSupport(ModelWithDefaults):
-    """Imports the directory's groups under /federations/NAME/. Defaults are for OpenLDAP, then for AD."""
+    """Imports the directory's groups under /federations/NAME/."""
 
     group_ldap_dn: Name = Field(alias="groupLDAPDN", description="Where the groups are.")
     name_ldap_attribute: Attribute | None = _optional(
         "Holds a group's name. Default cn.", "nameLDAPAttribute"
     )
-    object_classes: Classes | None = _optional("A group's classes. Default groupOfNames, or group.")
+    object_classes: Classes | None = _optional("A group's classes. Default groupOfNames; for ad, group.")
     member_attribute: Attribute | None = _optional("Lists a group's members. Default member.")
     membership_attribute_type: Literal["DN", "UID"] | None = _optional("How it names them. Default DN.")
-    membership_user_attribute: Attribute | None = _optional("With UID, the user's attribute that it holds.")
+    membership_user_attribute: Attribute | None = _optional(
+        "With UID, the user's attribute that names a member. Default uid; for ad, sAMAccountName."
+    )
     filter: Filter | None = _optional("Only groups that match are imported.")
     retrieval_strategy: Literal["member", "memberOf"] | None = _optional(
         "Find a user's groups by the groups' members, or by the user's memberOf. Default member."
@@ -76,7 +78,7 @@ class GroupSupport(ModelWithDefaults):
 
 
 class FederationSpec(IdentitySpec):
-    """Users are imported, and nothing is ever written back. Defaults are for OpenLDAP, then for AD."""
+    """Users are imported, and nothing is ever written back."""
 
     url: Url = Field(description="The directory's address.")
     vendor: Literal["other", "ad"] = Field(
@@ -87,19 +89,26 @@ class FederationSpec(IdentitySpec):
     timeout: int | None = _optional("Milliseconds to connect, or to answer. Default 5000.", ge=100, le=60_000)
     auth: Auth | None = None
     user_dn: Name = Field(alias="userDN", description="Where the users are.")
-    username_attribute: Attribute | None = _optional("Holds the login name. Default uid, or sAMAccountName.")
-    rdn_ldap_attribute: Attribute | None = _optional(
-        "Starts a user's DN. Default uid, or cn.", "rdnLDAPAttribute"
+    username_attribute: Attribute | None = _optional(
+        "Holds the login name. Default uid; for ad, sAMAccountName."
     )
-    id_attribute: Attribute | None = _optional("Never changes for a user. Default entryUUID, or objectGUID.")
+    rdn_ldap_attribute: Attribute | None = _optional(
+        "Starts a user's DN. Default uid; for ad, cn.", "rdnLDAPAttribute"
+    )
+    id_attribute: Attribute | None = _optional(
+        "Never changes for a user. Default entryUUID; for ad, objectGUID."
+    )
     user_object_classes: Classes | None = _optional(
-        "Default inetOrgPerson, organizationalPerson; or person, organizationalPerson, user."
+        "A user's classes. Default inetOrgPerson, organizationalPerson; "
+        "for ad, person, organizationalPerson, user."
     )
     user_search_filter: Filter | None = _optional("Only users that match can log in.")
     scope: Literal["One Level", "Subtree"] | None = _optional("How deep users lie. Default Subtree.")
     pagination: bool | None = _optional("Ask for results in pages. Default true.")
     periodic_sync: bool | None = _optional("Import new and changed users regularly. Default false.")
-    periodic_sync_secs: int | None = _optional("How often. Default 3600.", ge=1, le=2**31 - 1)
+    periodic_sync_secs: int | None = _optional(
+        "Seconds between those imports. Default 3600.", ge=1, le=2**31 - 1
+    )
     read_only: Literal[True] | None = _optional("Can only be true.")
     group_support: GroupSupport | None = None
     adopt: bool = Field(

@@ -56,8 +56,7 @@ spec:
           metadata:
             type: object
           spec:
-            description: Users are imported, and nothing is ever written back. Defaults are for OpenLDAP, then for
-              AD.
+            description: Users are imported, and nothing is ever written back.
             properties:
               url:
                 description: The directory's address.
@@ -138,28 +137,29 @@ spec:
                 x-kubernetes-validations:
                 - message: must be an LDAP attribute's name
                   rule: self.matches("^[A-Za-z0-9][-A-Za-z0-9.;]*$")
-                description: Holds the login name. Default uid, or sAMAccountName.
+                description: Holds the login name. Default uid; for ad, sAMAccountName.
               rdnLDAPAttribute:
                 maxLength: 128
                 type: string
                 x-kubernetes-validations:
                 - message: must be an LDAP attribute's name
                   rule: self.matches("^[A-Za-z0-9][-A-Za-z0-9.;]*$")
-                description: Starts a user's DN. Default uid, or cn.
+                description: Starts a user's DN. Default uid; for ad, cn.
               idAttribute:
                 maxLength: 128
                 type: string
                 x-kubernetes-validations:
                 - message: must be an LDAP attribute's name
                   rule: self.matches("^[A-Za-z0-9][-A-Za-z0-9.;]*$")
-                description: Never changes for a user. Default entryUUID, or objectGUID.
+                description: Never changes for a user. Default entryUUID; for ad, objectGUID.
               userObjectClasses:
                 maxLength: 1024
                 type: string
                 x-kubernetes-validations:
                 - message: must be object classes, separated by commas
                   rule: self.matches("^[-A-Za-z0-9.]+( *, *[-A-Za-z0-9.]+)*$")
-                description: Default inetOrgPerson, organizationalPerson; or person, organizationalPerson, user.
+                description: A user's classes. Default inetOrgPerson, organizationalPerson; for ad, person, organizationalPerson,
+                  user.
               userSearchFilter:
                 maxLength: 4000
                 type: string
@@ -185,15 +185,14 @@ spec:
                 maximum: 2147483647
                 minimum: 1
                 type: integer
-                description: How often. Default 3600.
+                description: Seconds between those imports. Default 3600.
               readOnly:
                 enum:
                 - true
                 type: boolean
                 description: Can only be true.
               groupSupport:
-                description: Imports the directory's groups under /federations/NAME/. Defaults are for OpenLDAP,
-                  then for AD.
+                description: Imports the directory's groups under /federations/NAME/.
                 properties:
                   groupLDAPDN:
                     description: Where the groups are.
@@ -216,7 +215,7 @@ spec:
                     x-kubernetes-validations:
                     - message: must be object classes, separated by commas
                       rule: self.matches("^[-A-Za-z0-9.]+( *, *[-A-Za-z0-9.]+)*$")
-                    description: A group's classes. Default groupOfNames, or group.
+                    description: A group's classes. Default groupOfNames; for ad, group.
                   memberAttribute:
                     maxLength: 128
                     type: string
@@ -236,7 +235,7 @@ spec:
                     x-kubernetes-validations:
                     - message: must be an LDAP attribute's name
                       rule: self.matches("^[A-Za-z0-9][-A-Za-z0-9.;]*$")
-                    description: With UID, the user's attribute that it holds.
+                    description: With UID, the user's attribute that names a member. Default uid; for ad, sAMAccountName.
                   filter:
                     maxLength: 4000
                     type: string

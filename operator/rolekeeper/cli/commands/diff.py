@@ -36,7 +36,7 @@ class FailOn(StrEnum):
 
 def diff(
     old: Annotated[str, typer.Argument(help=_SIDE)],
-    new: Annotated[str, typer.Argument(help="Likewise.")],
+    new: Annotated[str, typer.Argument(help="The policy after the change, in any of the same forms.")],
     output: Annotated[
         Form, typer.Option("--output", "-o", help="markdown suits a pull request.")
     ] = Form.TEXT,
