@@ -19,6 +19,7 @@ from testbed.proxy import Proxy
 from testbed.roles import role, url
 from testbed.wait import eventually
 
+ERROR = '{"type": "ERROR", "object": {"kind": "Status", "code": 500}}\n'
 STALE = "rolekeeper_watch_stale_seconds"
 
 
@@ -53,7 +54,7 @@ def test_a_watch_that_hangs_or_stops_kopf_is_begun_anew(cluster):
         if "watch" not in request.query:
             return None
         if faults.pop() == "error":
-            return web.Response(text='{"type": "ERROR", "object": {"kind": "Status", "code": 500}}\n')
+            return web.Response(text=ERROR)
         await asyncio.sleep(120)  # until its client gives up
         return None
 
@@ -71,19 +72,42 @@ def test_a_watch_that_hangs_or_stops_kopf_is_begun_anew(cluster):
     assert "Traceback" not in operator.log()
 
 
+def threads(operator):
+    return len(list(Path(f"/proc/{operator.process.pid}/task").iterdir()))
+
+
+def test_a_watch_that_keeps_stopping_kopf_holds_up_no_revocation_and_leaks_no_thread(cluster):
+    broken = []
+
+    async def break_users(request):
+        if request.path.endswith("/users") and "watch" in request.query:
+            broken.append(request)
+            return web.Response(text=ERROR)
+        return None
+
+    create(cluster, identity("UserGroup", "noc"))
+    with Proxy(cluster.control_plane) as proxy:
+        operator = cluster.start_operator(env=proxy.environment(cluster))
+        before, proxy.intercept = threads(operator), break_users
+        proxy.lose_events("users")
+        proxy.expire_watches()
+        eventually(lambda: len(broken) >= 4, timeout=60)
+        cluster.kubectl("delete", "edagroup/noc")
+        eventually(lambda: "/noc" not in read_cache(cluster)["groups"])
+        assert "watch on usergroups is interrupted: kopf" not in operator.log()
+        proxy.intercept = None
+        operator.wait_ready()
+        eventually(lambda: threads(operator) <= before)
+
+
 def test_each_term_ends_its_kopf_operators(cluster):
-    operator = cluster.start_operator()
-
-    def threads():
-        return len(list(Path(f"/proc/{operator.process.pid}/task").iterdir()))
-
-    leader_among([operator])
-    before = threads()
+    operator = leader_among([cluster.start_operator()])
+    before = threads(operator)
     for term in range(2, 5):
         cluster.request("DELETE", LEASES.path(cluster.namespace, "rolekeeper"))
         eventually(lambda term=term: operator.log().count(" leading\n") == term)
         leader_among([operator])
-    eventually(lambda: threads() <= before)
+    eventually(lambda: threads(operator) <= before)
 
 
 def test_the_authorizer_follows_an_etcd_that_is_restored(fresh_cluster, tmp_path):
@@ -105,3 +129,13 @@ def test_the_authorizer_follows_an_etcd_that_is_restored(fresh_cluster, tmp_path
         cluster.apply(identity("UserGroup", "noc", roles=[]))
         cluster.start_operator()
         eventually(lambda: server.forward(token, "/a").status == 403)
+
+
+def test_an_api_group_that_goes_during_discovery_holds_up_nothing(cluster):
+    async def gone(request):
+        return web.Response(status=404) if request.path == "/apis/admissionregistration.k8s.io/v1" else None
+
+    with Proxy(cluster.control_plane) as proxy:
+        proxy.intercept = gone
+        cluster.start_operator(env=proxy.environment(cluster))
+        cache_with(cluster)

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import kopf
 
@@ -26,6 +26,11 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.5
 _registry = new_registry()
+
+
+class _Informers(NamedTuple):
+    root: Informer[Json]
+    lease: Informer[Confirmation | None]
 
 
 class FixedPolicy:
@@ -50,18 +55,19 @@ class ClusterPolicy:
         self.digest = ""
         self.problem: str | None = f"{RULE_CACHE} is not read yet"
         self._reader = CacheReader(kube, namespace)
-        self.root: Informer[Json] = Informer(
+        self._root: Informer[Json] = Informer(
             kube, Selection(CONFIG_MAPS, namespace, RULE_CACHE), lambda obj, _: obj
         )
-        self.lease: Informer[Confirmation | None] = Informer(
+        self._lease: Informer[Confirmation | None] = Informer(
             kube, Selection(LEASES, namespace, LEASE), lambda obj, _: Confirmation.on(obj)
         )
-        self._operator = KopfOperator(kube, _registry, [self.root, self.lease], memo=self)
+        informers = _Informers(self._root, self._lease)
+        self._operator = KopfOperator(kube, _registry, informers, memo=informers)
         self._version = -1
         self._confirmed_at = -math.inf
         self._changed = asyncio.Event()
-        self.root.listen(lambda *_: self._changed.set())
-        self.lease.listen(lambda *_: self._take_confirmation())
+        self._root.listen(lambda *_: self._changed.set())
+        self._lease.listen(lambda *_: self._take_confirmation())
 
     @property
     def age(self) -> float:
@@ -82,9 +88,9 @@ class ClusterPolicy:
 
     async def _load(self) -> bool:
         """False if trying again could help."""
-        root = next(iter(self.root.items.values()), None)
+        root = next(iter(self._root.items.values()), None)
         if root is None:
-            self._note(self.root.problem or f"there is no ConfigMap {RULE_CACHE}: is the operator running?")
+            self._note(self._root.problem or f"there is no ConfigMap {RULE_CACHE}: is the operator running?")
             return True
         try:
             snapshot = await self._reader.follow(root)
@@ -99,7 +105,7 @@ class ClusterPolicy:
         return True
 
     def _take_confirmation(self) -> None:
-        for confirmation in self.lease.items.values():
+        for confirmation in self._lease.items.values():
             if confirmation and confirmation.version <= self._version:
                 self._confirmed_at = confirmation.at.timestamp()
 
@@ -110,10 +116,10 @@ class ClusterPolicy:
 
 
 @kopf.on.event("v1", "configmaps", registry=_registry)
-def _rule_cache(event: kopf.RawEvent, memo: ClusterPolicy, **_: Any) -> None:
+def _rule_cache(event: kopf.RawEvent, memo: _Informers, **_: Any) -> None:
     memo.root.take(event)
 
 
 @kopf.on.event("coordination.k8s.io/v1", "leases", registry=_registry)
-def _leaders_lease(event: kopf.RawEvent, memo: ClusterPolicy, **_: Any) -> None:
+def _leaders_lease(event: kopf.RawEvent, memo: _Informers, **_: Any) -> None:
     memo.lease.take(event)

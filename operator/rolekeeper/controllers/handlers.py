@@ -11,7 +11,8 @@ from rolekeeper.kube.kopf_operator import new_registry
 
 # A kopf operator has one scope and one selector for each kind, and our RBAC names single Secrets.
 # So there is one operator for all namespaces, and a few for the base namespace.
-cluster, inputs, outputs, deployment, stateful_set, keycloak, credentials = (new_registry() for _ in range(7))
+cluster, inputs, outputs, deployment, stateful_set = (new_registry() for _ in range(5))
+identities, keycloak, credentials = (new_registry() for _ in range(3))  # apart, not to hold up the cache
 
 # Roles and their bindings, to the rule cache. Its own ConfigMaps too, so that damage is repaired.
 @kopf.on.event("core.eda.nokia.com/v1", "roles", registry=cluster)
@@ -54,15 +55,15 @@ def keycloak_workload(event: kopf.RawEvent, memo: Jobs, **_: Any) -> None:
     memo.truststore.workload.take(event)
 
 # The identity kinds, to Keycloak.
-@kopf.on.event("identity.rolekeeper.io/v1", "users", registry=inputs)
+@kopf.on.event("identity.rolekeeper.io/v1", "users", registry=identities)
 def user(event: kopf.RawEvent, memo: Jobs, **_: Any) -> None:
     memo.identity.users.informer.take(event)
 
-@kopf.on.event("identity.rolekeeper.io/v1", "federations", registry=inputs)
+@kopf.on.event("identity.rolekeeper.io/v1", "federations", registry=identities)
 def federation(event: kopf.RawEvent, memo: Jobs, **_: Any) -> None:
     memo.identity.federations.informer.take(event)
 
-@kopf.on.event("identity.rolekeeper.io/v1", "passwordpolicies", registry=inputs)
+@kopf.on.event("identity.rolekeeper.io/v1", "passwordpolicies", registry=identities)
 def password_policy(event: kopf.RawEvent, memo: Jobs, **_: Any) -> None:
     memo.identity.policies.informer.take(event)
 
@@ -84,13 +85,11 @@ def password_secret(event: kopf.RawEvent, memo: Jobs, **_: Any) -> None:
 def informers_by_registry(jobs: Jobs) -> dict[kopf.OperatorRegistry, list[Informer[Any]]]:
     """The operators that run. Each informer's selection narrows its handler's watch on the server."""
     cache, truststore, identity = jobs.cache, jobs.truststore, jobs.identity
-    kinds = [
-        job.informer for job in (identity.groups, identity.users, identity.federations, identity.policies)
-    ]
     running: dict[kopf.OperatorRegistry, list[Informer[Any]]] = {
         cluster: [cache.cluster_roles, cache.roles],
-        inputs: [*kinds, cache.store.root, jobs.administrator.role, truststore.ca_secret],
+        inputs: [cache.groups, cache.store.root, jobs.administrator.role, truststore.ca_secret],
         outputs: [cache.store.shards, truststore.secret],
+        identities: [identity.users.informer, identity.federations.informer, identity.policies.informer],
     }
     if jobs.settings.manage_workload:
         is_deployment = truststore.workload.selection.resource.kind == "Deployment"

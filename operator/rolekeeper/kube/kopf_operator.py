@@ -7,11 +7,12 @@ loop it would take the process's signals, and on stopping cancel every task that
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import suppress
 from contextvars import ContextVar
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import aiohttp
 import kopf
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 # kopf's own logs can hold a Secret's data. The informers report its failures.
 logging.getLogger("kopf").setLevel(logging.CRITICAL)
 
-T = TypeVar("T")
+_SECONDS_TO_STOP = 1
 _thread: ContextVar["_Thread"] = ContextVar("thread")
 
 
@@ -57,6 +58,9 @@ class KopfOperator:
         (self.namespace,) = {informer.selection.namespace for informer in informers}
         self._restart = asyncio.Event()
 
+    def __str__(self) -> str:
+        return ", ".join(str(informer.selection) for informer in self.informers)
+
     async def run(self) -> None:
         await run_together(self._run_kopf(), *(informer.run(self.restart) for informer in self.informers))
 
@@ -67,15 +71,17 @@ class KopfOperator:
             informer.watch_broke(why)
 
     async def _run_kopf(self) -> None:
+        short_lives = 0
         while True:
-            thread = _Thread(self, self._restart)
+            thread, began = _Thread(self, self._restart), time.monotonic()
             thread.start()
             try:
                 await self._restart.wait()
             finally:
                 # Never waited for: kopf can swallow its own cancellation, and must not hold up a failover.
                 thread.stop()
-            await asyncio.sleep(RETRY_SECONDS[1])
+            short_lives = short_lives + 1 if time.monotonic() - began < WATCH_SECONDS else 0
+            await asyncio.sleep(RETRY_SECONDS[min(short_lives, len(RETRY_SECONDS) - 1)])
             self._restart = asyncio.Event()
 
 
@@ -89,41 +95,61 @@ class _Thread(threading.Thread, Executor):
         self._home = asyncio.get_running_loop()
         self._loop = asyncio.new_event_loop()
         self._stop_flag = asyncio.Event()
+        self._pending: set[Future[None]] = set()
 
     def stop(self) -> None:
         self._stale.set()
+        for result in list(self._pending):  # kopf would wait for these for ever, were our loop to close
+            self._settle(result)
         with suppress(RuntimeError):  # it has ended already
             self._loop.call_soon_threadsafe(self._stop_flag.set)
+            self._loop.call_soon_threadsafe(self._loop.call_later, _SECONDS_TO_STOP, self._cancel_all)
 
-    def end(self, why: str = "kopf has stopped") -> None:
-        self.submit(self._operator.restart, why)
+    def _cancel_all(self) -> None:
+        """Again and again, since kopf cancels a task only once, and then waits for it."""
+        for task in asyncio.all_tasks(self._loop):
+            task.cancel()
+        self._loop.call_later(_SECONDS_TO_STOP, self._cancel_all)
 
-    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        result: Future[T | None] = Future()
+    def end(self) -> None:
+        self.submit(self._operator.restart, "kopf has stopped")
+
+    def submit(self, function: Callable[..., object], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        result: Future[None] = Future()
 
         def call() -> None:
             try:
-                result.set_result(None if self._stale.is_set() else function(*args, **kwargs))
+                if not self._stale.is_set():
+                    function(*args, **kwargs)
             except Exception:  # kopf would swallow it, and the event with it
-                log.exception("a handler failed")
+                log.exception("cannot take in a change to %s", self._operator)
                 self._operator.restart("an event could not be taken in")
-                result.set_result(None)
+            self._settle(result)
 
-        try:
-            self._home.call_soon_threadsafe(call)
-        except RuntimeError:  # that loop is closed
-            result.set_result(None)
+        self._pending.add(result)
+        if self._stale.is_set():
+            self._settle(result)
+        else:
+            with suppress(RuntimeError):  # that loop has just closed, after `stop`
+                self._home.call_soon_threadsafe(call)
         return result
+
+    def _settle(self, result: Future[None]) -> None:
+        self._pending.discard(result)
+        with suppress(InvalidStateError):
+            result.set_result(None)
 
     def run(self) -> None:
         _thread.set(self)
-        # kopf leaves failed tasks to the garbage collector. What failed in them, `_observe` has reported.
+        # A kopf that stops leaves failed tasks to the garbage collector, and asyncio complains of each.
         self._loop.set_exception_handler(lambda _, context: log.debug("kopf: %s", context["message"]))
         try:
             with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
                 runner.run(self._operate())
-        except (Exception, asyncio.CancelledError) as error:
-            log.debug("kopf stopped with %s", type(error).__name__)  # its text could quote an object
+        except asyncio.CancelledError:
+            pass
+        except Exception as error:  # its text could quote an object
+            log.warning("kopf failed with %s, watching %s", type(error).__name__, self._operator)
         finally:
             self.end()
 
@@ -186,6 +212,8 @@ class _Thread(threading.Thread, Executor):
             why, status = f"cannot reach Kubernetes: {error}", 0
         else:
             why, status = f"{request.url.path}: HTTP {response.status}", response.status
+        if not informer and status == 404:
+            return response  # a group has gone during API discovery, which kopf expects
         if not 0 < status < 400:
             for affected in [informer] if informer else informers:  # all wait for API discovery
                 self.submit(affected.watch_broke, why)
