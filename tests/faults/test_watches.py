@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -72,8 +73,13 @@ def test_a_watch_that_hangs_or_stops_kopf_is_begun_anew(cluster):
     assert "Traceback" not in operator.log()
 
 
-def threads(operator):
-    return len(list(Path(f"/proc/{operator.process.pid}/task").iterdir()))
+def event_loops(operator):
+    """Each kopf operator has one. Threads are no measure: each loop keeps a pool, which grows on demand."""
+    count = 0
+    for descriptor in Path(f"/proc/{operator.process.pid}/fd").iterdir():
+        with suppress(OSError):  # closed meanwhile
+            count += "eventpoll" in str(descriptor.readlink())
+    return count
 
 
 def test_a_watch_that_keeps_stopping_kopf_holds_up_no_revocation_and_leaks_no_thread(cluster):
@@ -88,7 +94,7 @@ def test_a_watch_that_keeps_stopping_kopf_holds_up_no_revocation_and_leaks_no_th
     create(cluster, identity("UserGroup", "noc"))
     with Proxy(cluster.control_plane) as proxy:
         operator = cluster.start_operator(env=proxy.environment(cluster))
-        before, proxy.intercept = threads(operator), break_users
+        before, proxy.intercept = event_loops(operator), break_users
         proxy.lose_events("users")
         proxy.expire_watches()
         eventually(lambda: len(broken) >= 4, timeout=60)
@@ -97,17 +103,18 @@ def test_a_watch_that_keeps_stopping_kopf_holds_up_no_revocation_and_leaks_no_th
         assert "watch on usergroups is interrupted: kopf" not in operator.log()
         proxy.intercept = None
         operator.wait_ready()
-        eventually(lambda: threads(operator) <= before)
+        eventually(lambda: event_loops(operator) == before)
 
 
 def test_each_term_ends_its_kopf_operators(cluster):
     operator = leader_among([cluster.start_operator()])
-    before = threads(operator)
+    before = event_loops(operator)
+    assert before > 1
     for term in range(2, 5):
         cluster.request("DELETE", LEASES.path(cluster.namespace, "rolekeeper"))
         eventually(lambda term=term: operator.log().count(" leading\n") == term)
         leader_among([operator])
-    eventually(lambda: threads(operator) <= before)
+    eventually(lambda: event_loops(operator) == before)
 
 
 def test_the_authorizer_follows_an_etcd_that_is_restored(fresh_cluster, tmp_path):
