@@ -5,6 +5,8 @@ DOCKER ?= docker
 WORKERS ?= 3
 SOAK_ROUNDS ?= 30
 SOAK_SEED ?= 1
+# Empty for the newest that is tested.
+export KEYCLOAK_VERSION ?=
 
 BIN := .venv/bin
 VENV := .venv/.installed
@@ -12,7 +14,7 @@ PEERS := .venv/.peers-installed
 WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo demo-ldap up test test-unit test-kind soak bench lint format generate check-generated lock image control-plane keycloak
+.PHONY: help demo demo-ldap up test test-unit test-identity test-kind soak bench lint format generate check-generated lock image control-plane keycloak
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
@@ -31,6 +33,9 @@ test: control-plane keycloak ## Run all tests
 
 test-unit: $(VENV) ## Run the tests that need no cluster
 	$(BIN)/pytest tests/unit $(PYTEST_ARGS)
+
+test-identity: control-plane keycloak ## Run the tests of Keycloak and directories; KEYCLOAK_VERSION names another release
+	$(BIN)/pytest tests/identity $(PYTEST_ARGS)
 
 test-kind: image control-plane ## Run the demo's scenarios against the image on kind (needs Docker; untried)
 	IMAGE=$(IMAGE) scripts/test-kind.sh

@@ -250,6 +250,9 @@ spec:
                     type: string
                     description: Find a user's groups by the groups' members, or by the user's memberOf. Default
                       member.
+                  nestedGroups:
+                    type: boolean
+                    description: Members of a group within a group count as its members. Only for ad. Default false.
                   memberOfAttribute:
                     maxLength: 128
                     type: string

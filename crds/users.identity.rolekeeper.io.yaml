@@ -226,6 +226,9 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              id:
+                type: string
+                description: Keycloak's id for the user.
               username:
                 type: string
                 description: The login name.

@@ -26,6 +26,15 @@ case $missing in
     echo 'slapd slapd/no_configuration boolean true' | as_root debconf-set-selections
     ;;
 esac
+case $missing in
+*samba*)
+    # Its services would listen on every interface. The tests start their own, on loopback.
+    as_root mkdir -p /etc/systemd/system
+    for service in smbd nmbd samba-ad-dc; do
+        as_root ln -sf /dev/null "/etc/systemd/system/$service.service"
+    done
+    ;;
+esac
 as_root apt-get update -qq
 case $missing in
 *promtool*)

@@ -10,6 +10,8 @@ import pytest
 from testbed.cluster import Cluster
 from testbed.control_plane import ControlPlane
 from testbed.directory import Directory
+from testbed.domain import CA as DOMAIN_CA
+from testbed.domain import Domain
 from testbed.front import Front
 from testbed.keycloak_server import KeycloakServer, new_database
 from testbed.mail import Mailbox
@@ -63,6 +65,9 @@ def fresh_cluster(tmp_path_factory):
 @pytest.fixture(scope="session")
 def keycloak_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keycloak")
+    trusted = folder / "home" / "conf" / "truststores"
+    trusted.mkdir(parents=True)
+    (trusted / "domain.pem").write_bytes(DOMAIN_CA.pem)
     server = KeycloakServer(folder / "home", database=new_database(folder / "database"))
     server.wait_ready()
     yield server
@@ -84,6 +89,13 @@ def keycloak(keycloak_server):
 def directory(tmp_path_factory):
     with Directory(tmp_path_factory.mktemp("directory")) as directory:
         yield directory
+
+
+@pytest.fixture(scope="module")
+def domain(tmp_path_factory):
+    """Shared by a module's tests, since it takes ten seconds to make. So each uses names of its own."""
+    with Domain(tmp_path_factory.mktemp("domain")) as domain:
+        yield domain
 
 
 @pytest.fixture

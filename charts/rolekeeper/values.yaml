@@ -95,7 +95,7 @@ networkPolicy:
   egress:
     # The API server, and a Keycloak outside the cluster.
     - ports: [{port: 443}, {port: 6443}]
-    # Directories, to explain a TLS failure.
+    # Directories, to explain a TLS failure and to find groups that share a name.
     - ports: [{port: 389}, {port: 636}]
 
 # One leads, and the others stand by.

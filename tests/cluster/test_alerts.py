@@ -36,6 +36,8 @@ TROUBLES = {
     "CAInvalid": ("rolekeeper_truststore_input_invalid", 0, 1),
     "RolloutStalled": ("rolekeeper_truststore_rollout_stalled", 0, 1),
     "KeycloakUnavailable": ('rolekeeper_controller_state{controller="keycloak",state="Ready"}', 1, 0),
+    "GroupAmbiguous": ("rolekeeper_ambiguous_groups", 0, 1),
+    "RevocationPending": ('rolekeeper_revocations_pending{kind="User"}', 0, 1),
     "FederationFailing": ('rolekeeper_identity_objects{kind="Federation",state="Stalled"}', 0, 1),
 }
 

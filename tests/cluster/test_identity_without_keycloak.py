@@ -24,6 +24,8 @@ CASES = [
     (identity("UserGroup", "a", name="system-administrator"), "system-administrator is reserved"),
     (identity("UserGroup", "system-administrator", roles=[]), "roles cannot be changed"),
     (identity("UserGroup", "system-administrator", federation="c", roles=ADMINISTRATORS), "is reserved"),
+    (identity("UserGroup", "a", federation="corp", dn="cn=a,o=b"), None),
+    (identity("UserGroup", "a", dn="cn=a,o=b"), "only a directory's group has a DN"),
     (identity("UserGroup", "federations"), "is not federations"),
     (identity("UserGroup", "a", name="federations/corp/noc"), "has no /"),
     (identity("UserGroup", "a", roles=["lab/r"]), "namespace:name of a Role"),

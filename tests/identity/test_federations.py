@@ -1,20 +1,7 @@
-import pytest
-
 from testbed.directory import BIND_PASSWORD, GROUPS, PEOPLE
 from testbed.objects import identity
-from testbed.site import Site, password_secret, user
+from testbed.site import PROVIDER, password_secret, user
 from testbed.wait import eventually
-
-PROVIDER = "org.keycloak.storage.UserStorageProvider"
-
-
-@pytest.fixture
-def site(cluster, keycloak):
-    return Site(cluster, keycloak)
-
-
-def provider(site, name):
-    return next(iter(site.admin("GET", f"components?type={PROVIDER}&name={name}")), None)
 
 
 def test_a_directory_from_its_first_login_to_its_removal(site, directory):
@@ -51,14 +38,14 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     assert site.token_groups("dora", "own") == ["/federations/corp/noc", "/noc"]
 
     # Updated in place, so that imported users keep their ids and their local groups.
-    before, dora = provider(site, "corp"), site.user("dora")["id"]
+    before, dora = site.provider("corp"), site.user("dora")["id"]
     assert before["config"]["editMode"] == ["UNSYNCED"]
     directory.add_member("Net Ops", "dora")
     groups = {"groupLDAPDN": GROUPS, "retrievalStrategy": "memberOf", "filter": "(!(cn=noc))"}
     changed = {"userSearchFilter": "(!(uid=mallory))", "periodicSync": True, "periodicSyncSecs": 1}
     cluster.apply(directory.federation("corp", groupSupport=groups, scope="One Level", **changed))
     site.state("Federation", "corp", "Connected")
-    assert (provider(site, "corp")["id"], site.user("dora")["id"]) == (before["id"], dora)
+    assert (site.provider("corp")["id"], site.user("dora")["id"]) == (before["id"], dora)
     assert site.token_groups("dora", "own") == ["/federations/corp/Net Ops", "/noc"]
     assert not site.can_log_in("mallory", "own")
     known = site.admin("GET", "users/count")
@@ -68,25 +55,25 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     site.state("Federation", "corp", "Connected")
     assert site.can_log_in("mallory", "own"), "a removed field goes back to its default"
 
-    drifted = provider(site, "corp")
+    drifted = site.provider("corp")
     drifted["config"] |= {"editMode": ["WRITABLE"], "batchSizeForSync": ["7"]}
     site.admin("PUT", f"components/{drifted['id']}", drifted)
-    eventually(lambda: provider(site, "corp")["config"]["editMode"] == ["UNSYNCED"])
-    drifted = provider(site, "corp")
+    eventually(lambda: site.provider("corp")["config"]["editMode"] == ["UNSYNCED"])
+    drifted = site.provider("corp")
     assert drifted["config"]["batchSizeForSync"] == ["7"]
     drifted["config"]["bindCredential"] = ["mistyped"]
     site.admin("PUT", f"components/{drifted['id']}", drifted)
     eventually(lambda: site.can_log_in("dora", "own"))
 
-    site.admin("PUT", f"components/{before['id']}", provider(site, "corp") | {"name": "renamed"})
-    assert eventually(lambda: provider(site, "corp"))["id"] == before["id"]
+    site.admin("PUT", f"components/{before['id']}", site.provider("corp") | {"name": "renamed"})
+    assert eventually(lambda: site.provider("corp"))["id"] == before["id"]
 
     site.delete("User", "dora")
     eventually(
         lambda: site.token_groups("dora", "own") == ["/federations/corp/Net Ops", "/federations/corp/noc"]
     )
     cluster.kubectl("delete", "edafederation/corp", "secret/ldap-bind")
-    eventually(lambda: provider(site, "corp")["config"]["enabled"] == ["false"])
+    eventually(lambda: site.provider("corp")["config"]["enabled"] == ["false"])
     assert not site.can_log_in("dora", "own")
 
     cluster.apply(directory.federation("corp", auth=None, adopt=True, enabled=True, deletionPolicy="Delete"))
@@ -94,12 +81,12 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     assert (site.user("dora")["id"], site.can_log_in("dora", "own")) == (dora, True)
     cluster.apply(identity("User", "dora", groups=["noc"]))
     site.state("User", "dora", "Synced")
-    switched_off = provider(site, "corp")
+    switched_off = site.provider("corp")
     switched_off["config"]["enabled"] = ["false"]
     site.admin("PUT", f"components/{before['id']}", switched_off)
     site.state("Federation", "corp", "Disabled")
     site.delete("Federation", "corp")
-    eventually(lambda: provider(site, "corp") is None and site.group("/federations/corp") is None)
+    eventually(lambda: site.provider("corp") is None and site.group("/federations/corp") is None)
     assert site.group("/noc")
     assert "no directory shows" in site.state("User", "dora", "UserMissing"), "no local namesake is made"
     site.assert_untold(BIND_PASSWORD)
@@ -123,13 +110,13 @@ def test_a_federation_says_why_it_is_not_ready(site, directory):
     for name in ("c-ldaps", "d-starttls"):
         assert "unknown issuer, CN=Example Directory CA" in site.state("Federation", name, "TLSFailed")
     site.state("Federation", "e-ad", "Disabled")
-    config = provider(site, "e-ad")["config"]
+    config = site.provider("e-ad")["config"]
     assert (config["usernameLDAPAttribute"], config["uuidLDAPAttribute"]) == (
         ["sAMAccountName"],
         ["objectGUID"],
     )
     assert "at most 5" in site.state("Federation", "f-sixth", "TooMany")
-    assert provider(site, "b-secret") is provider(site, "f-sixth") is None
+    assert site.provider("b-secret") is site.provider("f-sixth") is None
     eventually(lambda: cluster.events("BindRefused"))
 
     binds = directory.refused_binds()
@@ -159,7 +146,7 @@ def test_an_existing_directory_gets_no_administrator_and_is_adopted_safely(site,
     }
     theirs = {"name": "corp", "providerId": "ldap", "providerType": PROVIDER}
     site.admin("POST", "components", theirs | {"config": {key: [value] for key, value in config.items()}})
-    mapper = {"name": "theirs", "providerId": "group-ldap-mapper", "parentId": provider(site, "corp")["id"]}
+    mapper = {"name": "theirs", "providerId": "group-ldap-mapper", "parentId": site.provider("corp")["id"]}
     mapper["providerType"] = "org.keycloak.storage.ldap.mappers.LDAPStorageMapper"
     mapper["config"] = {"groups.dn": [GROUPS], "mode": ["READ_ONLY"], "preserve.group.inheritance": ["false"]}
     site.admin("POST", "components", mapper)
@@ -176,4 +163,4 @@ def test_an_existing_directory_gets_no_administrator_and_is_adopted_safely(site,
     site.cluster.apply(directory.federation("corp", auth=None, adopt=True))
     site.state("Federation", "corp", "Connected")
     assert site.token_groups("mallory", "own") == ["/federations/corp/system-administrator"]
-    assert provider(site, "corp")["config"]["connectionTimeout"] == ["1234"]
+    assert site.provider("corp")["config"]["connectionTimeout"] == ["1234"]

@@ -98,8 +98,7 @@ def test_the_policy_holds_for_real_logins(cluster, keycloak, directory):
     site.admin("PUT", "", {"passwordPolicy": "length(2) and notEmail(undefined)"})
     eventually(lambda: terms() == {"length(16)", "notEmail(undefined)"})
     site.delete("PasswordPolicy", "main")
-    defaults = {"length(12)", "hashAlgorithm(argon2)", "notUsername(undefined)"}
-    eventually(lambda: terms() == {*defaults, "notEmail(undefined)"})
+    eventually(lambda: terms() == {"length(12)", "notEmail(undefined)"})
     realm = site.admin("GET", "")
     settings = ("failureFactor", "waitIncrementSeconds", "permanentLockout", "maxDeltaTimeSeconds")
     assert [realm[key] for key in settings] == [10, 900, False, 43200]

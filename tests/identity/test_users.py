@@ -1,21 +1,14 @@
 import json
 
-import pytest
-
 from rolekeeper.kube.resources import CONFIG_MAPS, CRDS, NAMESPACES, SECRETS, USERS
 from testbed.cache import create, read_cache
 from testbed.keycloak_server import OPERATOR
 from testbed.objects import identity, secret
 from testbed.roles import role, url
-from testbed.site import PASSWORD, Site, password_secret, user
+from testbed.site import PASSWORD, password_secret, user
 from testbed.wait import eventually
 
 SECOND = "second-Pa55word-of-a-user"
-
-
-@pytest.fixture
-def site(cluster, keycloak):
-    return Site(cluster, keycloak)
 
 
 def test_a_new_realm_gets_its_administrator_and_a_user_their_access(site):

@@ -2,8 +2,10 @@
 
 import socket
 from base64 import b64encode
+from contextlib import contextmanager
 
 from testbed.certificates import make_ca
+from testbed.leadership import frozen
 from testbed.objects import identity, secret
 from testbed.packages import program
 from testbed.processes import HOST, Server, free_port
@@ -27,6 +29,7 @@ moduleload back_mdb
 moduleload memberof
 TLSCertificateFile "{folder}/server.pem"
 TLSCertificateKeyFile "{folder}/server.key"
+sizelimit {size_limit}
 database mdb
 directory "{folder}"
 dbnosync
@@ -52,8 +55,7 @@ class Directory:
         self.ca = make_ca("Example Directory CA")
 
     def __enter__(self):
-        config = _CONFIG.format(folder=self._folder, suffix=SUFFIX, root=_ROOT_DN, password=_ROOT_PASSWORD)
-        (self._folder / "slapd.conf").write_text(config)
+        self._configure(size_limit=500)
         try:
             self.use_certificate(self.ca.issue(HOST))
             self.modify(
@@ -69,6 +71,23 @@ class Directory:
 
     def __exit__(self, *_):
         self.stop()
+
+    def limit_size(self, entries):
+        self.stop()
+        self._configure(entries)
+        self.start()
+
+    def _configure(self, size_limit):
+        names = {"suffix": SUFFIX, "root": _ROOT_DN, "password": _ROOT_PASSWORD}
+        (self._folder / "slapd.conf").write_text(
+            _CONFIG.format(folder=self._folder, size_limit=size_limit, **names)
+        )
+
+    @contextmanager
+    def hanging(self):
+        """It accepts connections, and answers nothing."""
+        with frozen(self._server):
+            yield
 
     def start(self):
         # With -d it stays in the foreground.
@@ -99,9 +118,12 @@ class Directory:
 
         self.modify(*map(person, uids))
 
-    def add_group(self, cn, *uids):
+    def add_group(self, cn, *uids, parent=GROUPS):
         members = ["cn=nobody", *map(user_dn, uids)]  # a groupOfNames cannot be empty
-        self.modify(entry(f"cn={cn},{GROUPS}", objectClass="groupOfNames", member=members))
+        self.modify(entry(f"cn={cn},{parent}", objectClass="groupOfNames", member=members))
+
+    def remove_user(self, uid):
+        self.modify(f"dn: {user_dn(uid)}\nchangetype: delete\n")
 
     def add_member(self, cn, uid):
         self.modify(f"dn: cn={cn},{GROUPS}\nchangetype: modify\nadd: member\nmember: {user_dn(uid)}\n")

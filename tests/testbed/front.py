@@ -1,6 +1,7 @@
 """A fixed loopback address in front of Keycloak. It plays the Service, notes requests, and can fail."""
 
 import http.client
+import json
 import ssl
 import threading
 from contextlib import closing, suppress
@@ -20,6 +21,7 @@ class Front:
         self.requests = []
         self.flowing = threading.Event()
         self.tls = None
+        self.refuse = lambda method, path, body: None  # or the reason for a 400
         self._server = None
 
     @property
@@ -76,6 +78,11 @@ class _Relay(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         front.requests.append((self.command, self.path.partition("?")[0]))
         front.flowing.wait()
+        if reason := front.refuse(self.command, self.path, body):
+            self.send_response_only(400)
+            self.end_headers()
+            self.wfile.write(json.dumps({"errorMessage": reason}).encode())
+            return
         if not (port := front.backend()):
             return
         with closing(http.client.HTTPConnection(HOST, port, timeout=120)) as upstream:

@@ -2,6 +2,7 @@
 
 import fcntl
 import functools
+import os
 import shutil
 import sys
 import tarfile
@@ -10,7 +11,7 @@ from testbed.binaries import cache_folder
 from testbed.packages import program
 from testbed.tools import environment, run
 
-VERSION = "26.7.3"
+VERSION = os.environ.get("KEYCLOAK_VERSION") or "26.7.3"
 
 
 def built_once(folder, build):

@@ -3,6 +3,8 @@
 import shutil
 import sys
 
+from keycloak import KeycloakAdmin
+
 from testbed.binaries import cache_folder
 from testbed.keycloak_build import VERSION, built_once, distribution, java_environment
 from testbed.packages import MissingPackage, program
@@ -33,7 +35,7 @@ class KeycloakServer(Server):
     def __init__(self, home, env=None, database=None):
         self.port = free_port()
         self.url = f"http://{HOST}:{self.port}"
-        for folder in ("conf", "data"):
+        for folder in ("conf", "data", "providers"):
             (home / folder).mkdir(parents=True, exist_ok=True)
         if database:
             (home / "data" / "h2").symlink_to(database)
@@ -69,10 +71,25 @@ def template():
 
 def _initialise(folder):
     variables = {f"KC_BOOTSTRAP_ADMIN_{key.upper()}": value for key, value in (OPERATOR | TESTER).items()}
+    variables |= {"KEYCLOAK_ADMIN": OPERATOR["username"], "KEYCLOAK_ADMIN_PASSWORD": OPERATOR["password"]}
     server = KeycloakServer(folder / "home", variables, folder)
     server.wait_ready()
+    if VERSION < "26":
+        _add_tester(server)
     server.stop(60)
     shutil.rmtree(folder / "home")
+
+
+def _add_tester(server):
+    """Keycloak 25 makes no client at its first start."""
+    admin = KeycloakAdmin(server.url, **OPERATOR)
+    client = {
+        "clientId": TESTER["client_id"],
+        "secret": TESTER["client_secret"],
+        "serviceAccountsEnabled": True,
+    }
+    account = admin.get_client_service_account_user(admin.create_client(client))
+    admin.assign_realm_roles(account["id"], [admin.get_realm_role("admin")])
 
 
 if __name__ == "__main__":

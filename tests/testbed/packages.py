@@ -9,6 +9,7 @@ _PACKAGES = {
     "mvn": "maven",
     "slapd": "slapd",
     "ldapmodify": "ldap-utils",
+    "samba": "samba samba-ad-provision samba-dsdb-modules samba-vfs-modules",
     "lua5.1": "lua5.1",
     "nginx": "nginx-light",
     "promtool": "promtool",  # part of prometheus up to Debian 12
@@ -31,7 +32,7 @@ def missing_packages():
 
 
 def _find(name):
-    # slapd and nginx are in sbin, which an ordinary user's PATH may lack.
+    # slapd, samba and nginx are in sbin, which an ordinary user's PATH may lack.
     return shutil.which(name) or shutil.which(name, path="/usr/sbin")
 
 

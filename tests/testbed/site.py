@@ -9,6 +9,7 @@ from testbed.objects import identity, secret
 from testbed.wait import eventually
 
 PASSWORD = "first-Pa55word-of-a-user"
+PROVIDER = "org.keycloak.storage.UserStorageProvider"
 KINDS = {resource.kind: resource for resource in (USERS, USER_GROUPS, FEDERATIONS, PASSWORD_POLICIES)}
 
 
@@ -34,9 +35,9 @@ class Site:
             self.keycloak.values(**{"resync": "1s", **values}), env={"ROLEKEEPER_LOG_LEVEL": "debug"}
         )
 
-    def state(self, kind, name, reason):
+    def state(self, kind, name, reason, timeout=60):
         """Wait for that reason, and return the message."""
-        return condition(self.cluster, KINDS[kind], name, reason=reason, timeout=60)["message"]
+        return condition(self.cluster, KINDS[kind], name, reason=reason, timeout=timeout)["message"]
 
     def status(self, kind, name):
         return self.cluster.get(KINDS[kind], name)["status"]
@@ -72,6 +73,72 @@ class Site:
     def can_log_in(self, username, password=PASSWORD):
         return self.keycloak.login(username, password)[0] == 200
 
+    def session(self, username, password=PASSWORD, **more):
+        """A login. Calling the result renews its token, and gives the groups in it, or None if refused."""
+        form = {"client_id": "eda", "username": username, "password": password, **more}
+        status, answer = self.keycloak.token(grant_type="password", **form)
+        assert status == 200, answer
+
+        def renew():
+            form = {"client_id": "eda", "refresh_token": answer["refresh_token"]}
+            status, renewed = self.keycloak.token(grant_type="refresh_token", **form)
+            return sorted(self.keycloak.claims(renewed).get("groups", [])) if status == 200 else None
+
+        return renew
+
+    def lock_out(self, username):
+        path = f"attack-detection/brute-force/users/{self.user(username)['id']}"
+        eventually(lambda: not self.can_log_in(username, "wrong") and self.admin("GET", path)["disabled"])
+
+    def require_attribute(self, name):
+        """Of administrators, from now on: so every existing user's profile is invalid."""
+        profile = self.admin("GET", "users/profile")
+        rules = {"required": {"roles": ["admin"]}, "permissions": {"view": ["admin"], "edit": ["admin"]}}
+        self.admin(
+            "PUT",
+            "users/profile",
+            profile | {"attributes": [*profile["attributes"], {"name": name, **rules}]},
+        )
+
+    def use_account_with(self, *roles):
+        """From now the operator is a client of the realm itself, with just these administrative roles."""
+        client = {
+            "clientId": f"operator-{len(roles)}",
+            "secret": "operator-secret",
+            "serviceAccountsEnabled": True,
+        }
+        self.admin("POST", "clients", client)
+        ours, theirs = (
+            self.admin("GET", f"clients?clientId={name}")[0]["id"]
+            for name in (client["clientId"], "realm-management")
+        )
+        account = self.admin("GET", f"clients/{ours}/service-account-user")["id"]
+        granted = [self.admin("GET", f"clients/{theirs}/roles/{role}") for role in roles]
+        self.admin("POST", f"users/{account}/role-mappings/clients/{theirs}", granted)
+        login = {
+            "clientId": client["clientId"],
+            "clientSecret": client["secret"],
+            "realm": self.keycloak.realm,
+        }
+        self.keycloak.connect(self.cluster, username="", password="", **login)
+
+    def provider(self, name):
+        return next(iter(self.admin("GET", f"components?type={PROVIDER}&name={name}")), None)
+
+    def add_provider(self, name, **config):
+        """As somebody made it by hand."""
+        provider = {"name": name, "providerId": "ldap", "providerType": PROVIDER}
+        self.admin(
+            "POST", "components", provider | {"config": {key: [value] for key, value in config.items()}}
+        )
+
+    def command(self, *args, code=0):
+        """What `rolekeeper` prints, on both streams."""
+        env = {"ROLEKEEPER_KEYCLOAK_URL": self.keycloak.url, "ROLEKEEPER_REALM": self.keycloak.realm}
+        done = self.cluster.rolekeeper(*args, env=env)
+        assert done.returncode == code, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
     def token_groups(self, username, password=PASSWORD):
         status, answer = self.keycloak.login(username, password)
         assert status == 200, answer
@@ -93,7 +160,7 @@ class Site:
 
     def writes(self):
         """The operator's requests that can change the realm."""
-        harmless = ("/token", "/testLDAPConnection")
+        harmless = ("/token", "/testLDAPConnection", "/ldap-server-capabilities")
         return [
             (m, path) for m, path in self.keycloak.requests() if m != "GET" and not path.endswith(harmless)
         ]

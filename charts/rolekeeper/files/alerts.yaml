@@ -57,7 +57,19 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: rolekeeper cannot use Keycloak, so changes to users and groups wait.
+          summary: rolekeeper cannot use Keycloak, or Keycloak refuses its login client.
+      - alert: RolekeeperGroupAmbiguous
+        expr: max(rolekeeper_ambiguous_groups) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Several groups of a directory have one bound name, and the members of all hold its roles.
+      - alert: RolekeeperRevocationPending
+        expr: max(rolekeeper_revocations_pending) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Keycloak refuses to take some access away.
       - alert: RolekeeperFederationFailing
         expr: max(rolekeeper_identity_objects{kind="Federation",state!="Ready"}) > 0
         for: 10m

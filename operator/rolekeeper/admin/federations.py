@@ -8,14 +8,12 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.faults import summary
 from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.directories import check_connection
+from rolekeeper.keycloak.directories import BaseNotFound, check_connection, check_searches_with
 from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, provider_config
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.resources import FEDERATIONS
 from rolekeeper.kube.secrets import read_credential, trusted_pem
-
-TIMEOUT = 90  # longer than a Federation may let Keycloak wait for its directory
 
 
 def specs_in(paths: list[str], namespace: str) -> dict[str, FederationSpec]:
@@ -45,20 +43,26 @@ async def applied_spec(kube: Kube, namespace: str, name: str) -> FederationSpec:
     return claim.spec
 
 
+async def bind_password(kube: Kube, namespace: str, spec: FederationSpec) -> str:
+    if spec.auth is None:
+        return ""
+    return (await read_credential(kube, namespace, spec.auth.bind_credential.secret_ref, "ldap-bind")).value
+
+
 async def try_connection(kube: Kube, realm: Realm, namespace: str, spec: FederationSpec) -> Json:
     config, pem = provider_config(spec, DEFAULTED_FIELDS), partial(trusted_pem, kube, namespace)
     connected = False
     try:
         await check_connection(realm, "testConnection", config, pem)
         connected = True
-        if spec.auth:
-            password = await read_credential(
-                kube, namespace, spec.auth.bind_credential.secret_ref, "ldap-bind"
-            )
-            config["bindCredential"] = password.value
+        config["bindCredential"] = await bind_password(kube, namespace, spec)
         await check_connection(realm, "testAuthentication", config, pem)
+        if spec.auth or not spec.adopt:  # or else it searches with an account that only Keycloak has
+            await check_searches_with(realm, config, spec)
     except KeycloakError:  # no verdict on the directory
         raise
+    except BaseNotFound as error:
+        return {"ok": False, "message": f"connected and bound, but {error}", "connected": True}
     except RolekeeperError as error:
         step = "connected, but authentication" if connected else "connection"
         return {"ok": False, "message": f"{step} failed: {error}", "connected": connected}

@@ -1,25 +1,29 @@
-"""The User resources that would undo a command. Each function gives their names, by username."""
+"""The User resources that would undo a command. Each function gives their names, by username and by id."""
 
-from rolekeeper.api.claims import Claim, claim_of, oldest_claims
+from collections.abc import Callable
+
+from rolekeeper.api.claims import claim_of, oldest_claims
 from rolekeeper.api.users import UserSpec
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.resources import USERS, Selection
 
 
 async def managing(kube: Kube, namespace: str) -> dict[str, str]:
-    return {claim.target: claim.name for claim in await _claims(kube, namespace)}
+    return await _names(kube, namespace, lambda _: True)
 
 
 async def keeping_disabled(kube: Kube, namespace: str) -> dict[str, str]:
-    claims = await _claims(kube, namespace)
-    return {claim.target: claim.name for claim in claims if claim.spec and claim.spec.enabled is False}
+    return await _names(kube, namespace, lambda spec: spec is not None and spec.enabled is False)
 
 
-async def _claims(kube: Kube, namespace: str) -> list[Claim[UserSpec]]:
+async def _names(kube: Kube, namespace: str, which: Callable[[UserSpec | None], bool]) -> dict[str, str]:
     try:
         objects = await kube.list(Selection(USERS, namespace))
     except KubeError as error:
         if error.status != 404:  # no CRD, so no Users
             raise
         objects = []
-    return list(oldest_claims(claim_of(UserSpec, obj) for obj in objects).values())
+    # By id too, since a user can be renamed in Keycloak, or by it.
+    ids = {claim_of(UserSpec, obj): obj.get("status", {}).get("id") for obj in objects}
+    claims = [claim for claim in oldest_claims(ids).values() if which(claim.spec)]
+    return {key: claim.name for claim in reversed(claims) for key in (claim.target, ids[claim]) if key}

@@ -74,6 +74,9 @@ class GroupSupport(ModelWithDefaults):
     retrieval_strategy: Literal["member", "memberOf"] | None = _optional(
         "Find a user's groups by the groups' members, or by the user's memberOf. Default member."
     )
+    nested_groups: bool | None = _optional(
+        "Members of a group within a group count as its members. Only for ad. Default false."
+    )
     member_of_attribute: Attribute | None = _optional("Lists a user's groups. Default memberOf.")
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from rolekeeper.api.checks import Checked, Constraint, must, never
 from rolekeeper.api.claims import DeletionPolicy, IdentitySpec, ObjectName
+from rolekeeper.api.federations import Name
 from rolekeeper.api.names import ADMINISTRATOR, FEDERATIONS_GROUP
 from rolekeeper.api.status import Status
 
@@ -36,6 +37,9 @@ class UserGroupSpec(IdentitySpec):
     federation: ObjectName | None = Field(
         None, description="The Federation whose directory has the group. Without it, the group is local."
     )
+    dn: Name | None = Field(
+        None, description="With federation: the group's DN. No other group of that name then counts."
+    )
     roles: list[RoleReference] = Field(
         default_factory=list,
         max_length=MAX_ROLES_PER_GROUP,
@@ -50,6 +54,12 @@ class UserGroupSpec(IdentitySpec):
     )
 
     constraints = (
+        Constraint(
+            "spec.dn",
+            f"!{_LOCAL} || !self.?spec.?dn.hasValue()",
+            lambda _, s: s.federation or not s.dn,
+            "only a directory's group has a DN: set federation, or remove it",
+        ),
         Constraint(
             "spec.name",
             f"!{_LOCAL} || ({_NAME} != '{FEDERATIONS_GROUP}' && "

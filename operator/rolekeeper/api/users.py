@@ -103,6 +103,7 @@ class UserSpec(IdentitySpec):
 class UserStatus(Status):
     """The user as Keycloak last showed them."""
 
+    id: str | None = Field(None, description="Keycloak's id for the user.")
     username: str | None = Field(None, description="The login name.")
     first_name: str | None = Field(None, description="The first name.")
     last_name: str | None = Field(None, description="The last name.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.cli.inputs import working
 from rolekeeper.cli.realm import KeycloakOptions
 from rolekeeper.review.diff.memberships import declared_groups
@@ -26,20 +27,26 @@ def read_memberships(
     usernames, paths = {user.lower() for user in users if user.strip()}, set(groups)
     if not url or not (usernames or paths):
         return Memberships(declared_groups(inventory))
-    from rolekeeper.keycloak.groups import all_groups
+    from rolekeeper.admin.directories import unseen_users
+    from rolekeeper.keycloak.groups import all_groups, groups_of, members_of
     from rolekeeper.keycloak.users import find_user
 
-    async def read(_: "Kube", keycloak: "Realm") -> dict[str, set[str]]:
+    async def read(kube: "Kube", keycloak: "Realm") -> dict[str, set[str]]:
         found: dict[str, set[str]] = {}
+        longest = 0
         for username in usernames:
             if user := await find_user(keycloak, username):
-                joined = await keycloak.all("users", user["id"], "groups") if user["enabled"] else []
-                found[username] = {group["path"] for group in joined}
+                found[username] = set(await groups_of(keycloak, user)) if user["enabled"] else set()
         for group in await all_groups(keycloak) if paths else ():
             if group["path"] in paths:
-                for member in await keycloak.all("groups", group["id"], "members"):
+                members = await members_of(keycloak, group)
+                longest = max(longest, len(members))
+                for member in members:
                     if member["enabled"]:
                         found.setdefault(member["username"], set()).add(group["path"])
+        in_doubt = paths or not all(map(found.get, usernames))
+        if in_doubt and (unseen := await unseen_users(kube, keycloak, inventory.base_namespace, longest)):
+            raise RolekeeperError("\n".join(unseen))
         return found
 
     with working("Asking Keycloak"):

@@ -1,9 +1,13 @@
 """What an administrator does to one account. Each returns what happened, or raises why not."""
 
+import re
+
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import ADMIN_USER, Json
 from rolekeeper.keycloak import users
-from rolekeeper.keycloak.realm import KeycloakError, Realm
+from rolekeeper.keycloak.groups import groups_of, leave_groups
+from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Realm, Unavailable
+from rolekeeper.keycloak.sessions import try_to_end_sessions
 
 _PERMANENT_LOCKOUT = "permanentLockout"
 _NO_LOCAL_PASSWORD = "a password here would replace the directory's check: change it in the directory"
@@ -41,13 +45,12 @@ async def send_reset(realm: Realm, user: Json) -> str:
 
 async def unlock(realm: Realm, user: Json, kept_disabled_by: str | None) -> str:
     _not_kept_disabled(kept_disabled_by)
-    failures = ("attack-detection", "brute-force", "users", user["id"])
-    locked = locked_for_good(user) or (await realm.get(*failures))["disabled"]
-    await realm.delete(*failures)
+    locked = locked_for_good(user) or (await users.login_failures(realm, user))["disabled"]
+    await users.forget_login_failures(realm, user)
     # Read again: with enough failures Keycloak shows any user as locked out, also one whom a person disabled.
     user = await realm.get("users", user["id"])
     if locked_for_good(user):
-        await users.update_user(realm, user, {"enabled": True})
+        await users.set_enabled(realm, user, True)
     elif not user["enabled"]:
         _only_local(user, "is disabled, not locked out: check the account, the directory and its Federation")
         raise RolekeeperError("is disabled, not locked out: `rolekeeper users enable` undoes that")
@@ -59,27 +62,44 @@ async def enable(realm: Realm, user: Json, kept_disabled_by: str | None) -> str:
     _not_kept_disabled(kept_disabled_by)
     if user["enabled"]:
         return "already enabled"
-    await users.update_user(realm, user, {"enabled": True})
+    await users.set_enabled(realm, user, True)
     return "enabled"
 
 
 async def disable(realm: Realm, user: Json) -> str:
+    """Always sent: before Keycloak 26, a user who is only locked out for a while reads as disabled."""
     _only_local(user, "is disabled in the directory, or left out by the Federation's userSearchFilter")
-    if locked_for_good(user):
-        # Only enabling makes Keycloak forget that it was a lockout, which `unlock` would undo.
-        await users.update_user(realm, user, {"enabled": True})
-    elif not user["enabled"]:
-        return "already disabled"
     try:
-        await users.update_user(realm, user, {"enabled": False})
-    except KeycloakError as error:
+        if locked_for_good(user):
+            # Only enabling makes Keycloak forget that it was a lockout, which `unlock` would undo.
+            await users.set_enabled(realm, user, True)
+        await users.set_enabled(realm, user, False)
+    except Unavailable as error:
         raise type(error)(error.status, f"{user['username']} may be enabled now: {error}") from None
-    return "disabled"
+    except KeycloakError as error:
+        done = await _withdraw_all_else(realm, user)
+        raise NotRevoked(error.status, f"{user['username']} can still log in: {error}; {done}") from None
+    left = "" if await try_to_end_sessions(realm, user) else ", but Keycloak refuses to end the sessions"
+    if locked := (await users.login_failures(realm, user))["disabled"]:
+        await users.forget_login_failures(realm, user)  # so that from now on, disabled means disabled
+    return ("disabled" if user["enabled"] or locked or locked_for_good(user) else "already disabled") + left
+
+
+async def _withdraw_all_else(realm: Realm, user: Json) -> str:
+    """Returns what was done."""
+    try:
+        held = await groups_of(realm, user)
+        await leave_groups(realm, user, held.values())
+        groups = f"taken out of {', '.join(held)}" if held else "in no group"
+    except KeycloakError as error:
+        groups = f"groups are left, since {error}"
+    return f"{groups}; {'logged out' if await try_to_end_sessions(realm, user) else 'sessions are left'}"
 
 
 async def delete(realm: Realm, user: Json, managed_by: str | None) -> str:
-    _only_local(user, "would be imported again: delete it in the directory, or filter it out")
-    if user["username"] == ADMIN_USER:
+    if user.get("federationLink"):
+        return await _delete_imported(realm, user)
+    if ADMIN_USER in (user["username"], managed_by):
         raise RolekeeperError("the built-in administrator cannot be deleted")
     if managed_by:
         raise RolekeeperError(
@@ -88,6 +108,36 @@ async def delete(realm: Realm, user: Json, managed_by: str | None) -> str:
         )
     await realm.delete("users", user["id"])
     return "deleted"
+
+
+async def _delete_imported(realm: Realm, user: Json) -> str:
+    """Keycloak keeps one who has left the directory, disabled. Any other would lose a second factor."""
+    if not user["enabled"] and not await _sees_anyone(realm, user["federationLink"]):
+        _only_local(user, "may only seem to have left, since Keycloak sees nobody in that directory")
+    if user["enabled"] or await _is_in_directory(realm, user):
+        _only_local(user, "would be imported again: delete it in the directory, or filter it out")
+    await realm.delete("users", user["id"])
+    return "deleted"
+
+
+async def _sees_anyone(realm: Realm, provider_id: str) -> bool:
+    """Not if the directory is down or switched off, or its DN or filter is mistyped."""
+    for query in users.STORED_USERS:
+        stored = await realm.all("users", **query)
+        if any(user["enabled"] and user.get("federationLink") == provider_id for user in stored):
+            return True
+    return False
+
+
+async def _is_in_directory(realm: Realm, user: Json) -> bool:
+    """Keycloak refuses to change one whom the directory does not show, even to what they are."""
+    try:
+        await users.update_user(realm, user, {"enabled": False})
+    except KeycloakError as error:
+        if error.status != 400:
+            raise
+        return not re.search("read.?only", str(error), re.IGNORECASE)
+    return True
 
 
 def _only_local(user: Json, why: str) -> None:

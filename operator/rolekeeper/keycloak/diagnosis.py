@@ -44,14 +44,19 @@ async def explain(failure: str, config: Config, trusted_pem: TrustedPem) -> tupl
     return False, f"{_MEANINGS.get(failure, f'Keycloak cannot use {url}')} ({failure})"
 
 
+def tls_context(trusted_pem: str) -> ssl.SSLContext:
+    context = ssl.create_default_context()
+    # As Java, which takes any trusted certificate as root.
+    context.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+    if trusted_pem:
+        context.load_verify_locations(cadata=trusted_pem)
+    return context
+
+
 def _inspect(url: str, start_tls: bool, trusted_pem: str) -> str | None:
     """None if the handshake works from here."""
     parts = urlsplit(url)
-    strict = ssl.create_default_context()
-    # As Java, which takes any trusted certificate as root.
-    strict.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
-    if trusted_pem:
-        strict.load_verify_locations(cadata=trusted_pem)
+    strict = tls_context(trusted_pem)
     lax = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     lax.check_hostname, lax.verify_mode = False, ssl.CERT_NONE
     host = parts.hostname or ""

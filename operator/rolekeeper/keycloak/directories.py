@@ -1,15 +1,23 @@
 """Tries a directory through Keycloak, and imports from it on request."""
 
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Literal
 
 from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.names import Json
+from rolekeeper.api.text import brief
 from rolekeeper.keycloak import ldap
-from rolekeeper.keycloak.diagnosis import TrustedPem, explain
+from rolekeeper.keycloak.diagnosis import BIND_FAILURE, TrustedPem, explain
 from rolekeeper.keycloak.ldap_config import Config
-from rolekeeper.keycloak.realm import KeycloakError, Realm
+from rolekeeper.keycloak.realm import Realm
 
 _COUNTS = ("added", "updated", "removed", "failed")
+
+
+class BaseNotFound(RolekeeperError):
+    pass
 
 
 async def check_connection(
@@ -24,19 +32,36 @@ async def check_connection(
         raise RolekeeperError(why)
 
 
-async def unusable_directories(realm: Realm) -> list[str]:
-    """Keycloak lists users as if all were well, but leaves out or shows as disabled those of these."""
-    names = []
-    for provider in await ldap.providers(realm):
-        config = ldap.config_of(provider)
-        if provider["providerId"] == "ldap" and config.get("enabled") != "false":
-            try:
-                if await ldap.failure_of(realm, "testAuthentication", config, provider["id"]):
-                    names.append(provider["name"])
-            except KeycloakError as error:
-                if error.status != 403:  # an account that may only look can still list
-                    raise
-    return names
+async def check_searches(spec: FederationSpec, can_read: Callable[[str], Awaitable[bool]]) -> None:
+    """Once the bind is known to work."""
+    bases = {"userDN": spec.user_dn}
+    if spec.group_support:
+        bases["groupLDAPDN"] = spec.group_support.group_ldap_dn
+    for field, dn in bases.items():
+        if not await can_read(dn):
+            raise BaseNotFound(
+                f"Keycloak cannot find the {field} {brief(dn, 300)}: "
+                "check its spelling, and that the bind account may read it"
+            )
+
+
+async def check_searches_with(realm: Realm, config: Config, spec: FederationSpec) -> bool:
+    """With the bind password that `config` holds. False if the directory refuses that."""
+    try:
+        await check_searches(spec, partial(ldap.can_read, realm, config))
+    except BaseNotFound:
+        if await ldap.failure_of(realm, "testAuthentication", config) != BIND_FAILURE:
+            raise
+        return False
+    return True
+
+
+async def is_usable(realm: Realm, provider: Json) -> bool:
+    """If it is not, Keycloak lists users as if all were well, but leaves its out or shows them disabled."""
+    config = ldap.config_of(provider)
+    return config.get("enabled") != "false" and not await ldap.failure_of(
+        realm, "testAuthentication", config, provider["id"]
+    )
 
 
 async def sync(realm: Realm, name: str, trusted_pem: TrustedPem) -> Json:

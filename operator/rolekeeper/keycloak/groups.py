@@ -1,8 +1,14 @@
 """Groups, found by query so that any name is safe."""
 
+from collections.abc import Iterable
+
 from rolekeeper.api.names import FEDERATIONS_GROUP, Json
-from rolekeeper.keycloak.ldap import group_hidden
-from rolekeeper.keycloak.realm import KeycloakError, Realm
+from rolekeeper.keycloak.ldap import find_provider, group_hidden
+from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Realm, Unavailable
+from rolekeeper.keycloak.sessions import try_to_end_sessions
+from rolekeeper.keycloak.users import all_users
+
+_ALL = 2**30
 
 
 async def find_group(realm: Realm, name: str, parent: Json | None = None) -> Json | None:
@@ -34,7 +40,44 @@ def _children_of(parent: Json | None) -> tuple[str, ...]:
     return ("groups", parent["id"], "children") if parent else ("groups",)
 
 
-async def leave_group(realm: Realm, user: Json, group: Json) -> None:
+async def groups_of(realm: Realm, user: Json) -> dict[str, Json]:
+    """By path. In one request, since each would ask the user's directory for them all."""
+    return {
+        group["path"]: group for group in await realm.get("users", user["id"], "groups", first=0, max=_ALL)
+    }
+
+
+async def members_of(realm: Realm, group: Json) -> list[Json]:
+    """Going by memberOf, Keycloak also lists anyone else who has the name of a directory's member."""
+    members = await all_users(realm, "groups", group["id"], "members")
+    _, top, *below = group["path"].split("/")
+    provider = await find_provider(realm, below[0]) if top == FEDERATIONS_GROUP and below else None
+    if provider is None:
+        return members
+    return [
+        user
+        for user in members
+        if user.get("federationLink") == provider["id"] or group["path"] in await groups_of(realm, user)
+    ]
+
+
+async def leave_groups(realm: Realm, user: Json, groups: Iterable[Json]) -> None:
+    """Each is tried whatever became of the others. If one stays, no session is left to renew with it."""
+    refusal = None
+    for group in groups:
+        try:
+            await _leave_group(realm, user, group)
+        except Unavailable:
+            raise
+        except KeycloakError as error:
+            kind = NotRevoked if user["enabled"] else KeycloakError  # one who is disabled gets no token
+            refusal = kind(error.status, f"{user['username']} is still in {group['path']}: {error}")
+    if refusal:
+        await try_to_end_sessions(realm, user)
+        raise refusal
+
+
+async def _leave_group(realm: Realm, user: Json, group: Json) -> None:
     membership = ("users", user["id"], "groups", group["id"])
     try:
         await realm.delete(*membership)

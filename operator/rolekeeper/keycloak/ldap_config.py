@@ -1,6 +1,6 @@
 """From a Federation's fields to the settings of Keycloak's LDAP provider and its group mapper. Pure."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from rolekeeper.api.federations import FederationSpec
@@ -49,12 +49,30 @@ _GROUPS = {
     "memberOfAttribute": _Setting(("memberof.ldap.attribute",), "memberOf"),
 }
 DEFAULTED_FIELDS = frozenset({*_PROVIDER, *_GROUPS, "periodicSync"})
+# Beside those, a ledger entry's fields can hold these.
+VENDOR = "vendor"  # it was declared as ad, so that a return to the default counts
+NO_COMPUTERS = "noComputers"  # for providers made since computer accounts are left out
+_NESTED = "LOAD_GROUPS_BY_MEMBER_ATTRIBUTE_RECURSIVELY"
+_STRATEGY = "user.roles.retrieve.strategy"
+_ADDED = "rolekeeper.addedToFilter"
+_NOT_DISABLED = "(!(userAccountControl:1.2.840.113556.1.4.803:=2))"
+_NOT_A_COMPUTER = "(!(objectClass=computer))"
 
 
 def declared_fields(spec: FederationSpec) -> Json:
     given = spec.model_dump(by_alias=True, exclude_none=True)
     given |= given.pop("groupSupport", {})
     return {name: value for name, value in given.items() if name in DEFAULTED_FIELDS}
+
+
+def managed_fields(spec: FederationSpec) -> set[str]:
+    """Those that are ours to set from now on, because of what this spec says."""
+    fields = set(declared_fields(spec))
+    if spec.vendor == "ad":
+        fields.add(VENDOR)
+    if spec.group_support and spec.group_support.nested_groups is not None:
+        fields.add("retrievalStrategy")
+    return fields
 
 
 def provider_config(spec: FederationSpec, managed: Collection[str]) -> Config:
@@ -70,6 +88,8 @@ def provider_config(spec: FederationSpec, managed: Collection[str]) -> Config:
         "syncRegistrations": "false",
         "validatePasswordPolicy": "false",
         "useTruststoreSpi": "always",
+        "cachePolicy": "NO_CACHE",  # so that a change in the directory counts from the next token on
+        "removeInvalidUsersEnabled": "false",  # or a mistyped filter deletes users, and their second factor
         **_config(_PROVIDER, spec, managed),
     }
     if spec.url.startswith("ldaps:"):
@@ -91,7 +111,71 @@ def mapper_config(name: str, spec: FederationSpec, managed: Collection[str]) -> 
         "mode": "READ_ONLY",  # membership is read from the directory each time, not copied once
         "preserve.group.inheritance": "false",
         **_config(_GROUPS, spec, managed),
+        **({_STRATEGY: _NESTED} if spec.group_support.nested_groups and spec.vendor == "ad" else {}),
     }
+
+
+def with_exclusions(wanted: Config, current: Config, managed: Collection[str]) -> Config:
+    """A provider's settings, such that it does not see a domain's disabled accounts, or its computers.
+
+    Keycloak shows one that it no longer sees as disabled. It could be told to read the domain's flag
+    instead, but would then ignore its own: a permanent lockout, and whomever a person has disabled there.
+    """
+    settings, added = current | wanted, ""
+    if settings.get("vendor") == "ad":
+        classes = settings.get("userObjectClasses", "").lower().replace(" ", "").split(",")
+        added = _NOT_DISABLED + (
+            "" if NO_COMPUTERS not in managed or "computer" in classes else _NOT_A_COMPUTER
+        )
+    return _narrowed(wanted, current, "customUserSearchFilter", added)
+
+
+def with_pins(wanted: Config, current: Config, pins: Mapping[str, str], vendor: str) -> Config:
+    """A group mapper's settings, such that of the groups with a name in `pins`, it sees only that DN."""
+    settings, dn_attribute = current | wanted, "distinguishedName" if vendor == "ad" else "entryDN"
+    added = "".join(
+        f"(|(!({group_name_attribute(settings)}={escaped(name)}))({dn_attribute}={escaped(dn)}))"
+        for name, dn in sorted(pins.items())
+    )
+    if added and goes_by_member_of(settings):
+        wanted = wanted | {_STRATEGY: _STRATEGIES["member"]}
+    return _narrowed(wanted, current, "groups.ldap.filter", added)
+
+
+def _narrowed(wanted: Config, current: Config, key: str, added: str) -> Config:
+    """With conditions added to a filter. They are noted, so that an adopted filter can be told from them."""
+    earlier, own = current.get(_ADDED, ""), current.get(key, "")
+    if not (added or earlier):
+        return wanted
+    if earlier and own.startswith("(&") and own.endswith(f"{earlier})"):
+        own = own[2 : -len(earlier) - 1]
+    own = wanted.get(key, own)
+    return wanted | {_ADDED: added, key: f"(&{own}{added})" if added else own}
+
+
+def goes_by_member_of(mapper: Config) -> bool:
+    """Keycloak then takes only the name from a user's memberOf, so no filter can keep a namesake out."""
+    return mapper.get(_STRATEGY) == _STRATEGIES["memberOf"]
+
+
+def group_name_attribute(mapper: Config) -> str:
+    return mapper.get("group.name.ldap.attribute") or "cn"
+
+
+def escaped(text: str) -> str:
+    """As a value in an LDAP filter."""
+    return "".join(
+        chr(byte)
+        if chr(byte).isascii() and (chr(byte).isalnum() or chr(byte) in " ,=-_.")
+        else f"\\{byte:02x}"
+        for byte in text.encode()
+    )
+
+
+def seconds_of(provider: Config) -> float:
+    """How long Keycloak may wait for the directory to connect, and then to answer."""
+    timeouts = (provider.get(key, "") for key in ("connectionTimeout", "readTimeout"))
+    return sum(int(timeout) / 1000 if timeout.isdigit() else 30 for timeout in timeouts)
 
 
 def _config(settings: dict[str, _Setting], spec: FederationSpec, managed: Collection[str]) -> Config:

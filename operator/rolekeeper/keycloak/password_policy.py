@@ -1,8 +1,10 @@
 """From PasswordPolicy's fields to a realm's settings."""
 
+from collections.abc import Awaitable, Callable, Collection
+
 from rolekeeper.api.names import Json
 from rolekeeper.api.password_policies import DEFAULTS
-from rolekeeper.keycloak.realm import Realm
+from rolekeeper.keycloak.realm import KeycloakError, Realm
 
 # Terms of the realm's policy string that take our number as it is. Zero means no term.
 _COUNTS = (
@@ -14,6 +16,9 @@ _COUNTS = (
     "passwordHistory",
     "forceExpiredPasswordChange",
 )
+# Keycloak keeps any other setting that an update does not name. The attributes hold those of CIBA and PAR.
+_RESET_IF_LEFT_OUT = ("attributes", "oauth2DeviceCodeLifespan", "oauth2DevicePollingInterval")
+_FIPS_ALGORITHM = "pbkdf2-sha512"  # in FIPS mode Keycloak has no argon2
 _LOCKOUT = {
     "maxLoginFailure": ["failureFactor"],
     # Keycloak waits one increment, then more, up to a maximum. Making them equal gives one fixed wait.
@@ -23,9 +28,43 @@ _LOCKOUT = {
 }
 
 
-async def apply_policy(realm: Realm, fields: Json) -> None:
-    if changes := realm_changes(await realm.get(), fields):
-        await realm.put(body=changes)
+async def apply_policy(realm: Realm, fields: Json, defaults: Collection[str] = ()) -> Json:
+    """Makes `fields` hold, and those named in `defaults` take theirs. Returns the realm's settings."""
+    current: Json = await realm.get()
+
+    async def write(fields: Json) -> None:
+        if changes := realm_changes(current, fields):
+            await realm.put(body={key: current[key] for key in _RESET_IF_LEFT_OUT} | changes)
+            current.update(changes)
+
+    await with_defaults(write, fields, defaults)
+    return current
+
+
+async def with_defaults(
+    write: Callable[[Json], Awaitable[None]], fields: Json, names: Collection[str]
+) -> None:
+    defaults = {name: DEFAULTS[name] for name in names if name in DEFAULTS and name not in fields}
+    try:
+        await write(defaults | fields)
+    except KeycloakError as error:
+        if error.status != 400 or "hashingAlgorithm" not in defaults:
+            raise
+        await write(defaults | {"hashingAlgorithm": _FIPS_ALGORITHM} | fields)
+
+
+def conflict(settings: Json, fields: Json) -> str | None:
+    """Why resetTimeSeconds, if it is given, does not mean what it says in a realm with these settings."""
+    if "resetTimeSeconds" not in fields:
+        return None
+    if settings["permanentLockout"] and not settings.get("maxTemporaryLockouts"):
+        return "with permanentLockout, Keycloak never forgets failed logins: remove resetTimeSeconds"
+    if (wait := settings["maxDeltaTimeSeconds"]) != fields["resetTimeSeconds"]:
+        return (
+            f"Keycloak would end a lockout when it forgets the failed logins, so they are kept for {wait} s: "
+            "make resetTimeSeconds at least maxFailureWaitSeconds"
+        )
+    return None
 
 
 def realm_changes(current: Json, fields: Json) -> Json:
@@ -67,4 +106,8 @@ def _lockout(current: Json, fields: Json) -> Json:
     for key in _LOCKOUT["maxFailureWaitSeconds"]:
         if not current.get(key):  # a wait of zero would turn lockout off
             settings.setdefault(key, DEFAULTS["maxFailureWaitSeconds"])
+    after = current | settings
+    timed = fields.keys() & {"maxFailureWaitSeconds", "resetTimeSeconds"}
+    if timed and after.get("maxDeltaTimeSeconds", 0) < after["maxFailureWaitSeconds"]:
+        settings["maxDeltaTimeSeconds"] = after["maxFailureWaitSeconds"]  # or the lockout would end early
     return settings

@@ -7,7 +7,9 @@ names into paths unquoted, drop subgroups, and lack some endpoints that we need.
 import asyncio
 import json
 import logging
+import re
 import ssl
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -25,14 +27,21 @@ from rolekeeper.api.text import brief
 
 log = logging.getLogger(__name__)
 
+_OLDEST_SUPPORTED = (26, 4)
 _TIMEOUT = 30
+_LONGEST_REQUEST = 3600
 _PAGE = 100
+_RETRY_REFUSED_SECONDS = 120
 
 
 class KeycloakError(RolekeeperError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+
+class NotRevoked(KeycloakError):
+    """Keycloak refuses to take some access away."""
 
 
 class Unavailable(KeycloakError):
@@ -78,7 +87,7 @@ class Credentials:
 
 
 class _Connection(KeycloakOpenIDConnection):
-    def __init__(self, url: str, credentials: Credentials, timeout: int) -> None:
+    def __init__(self, url: str, credentials: Credentials) -> None:
         try:
             # Comments between the certificates may be in any script, and OpenSSL takes only ASCII.
             tls = ssl.create_default_context(
@@ -96,9 +105,21 @@ class _Connection(KeycloakOpenIDConnection):
             password=credentials.password,
             client_secret_key=credentials.client_secret,
             verify=cast(bool, tls),  # passed on to httpx, which takes a context
-            timeout=timeout,
+            timeout=_LONGEST_REQUEST,  # `Realm` gives up sooner
         )
         self._renewing = asyncio.Lock()
+        self._refused_until = 0.0
+
+    async def a_get_token(self) -> None:
+        """Each request would try a refused password again, and so lock the account."""
+        if time.monotonic() < self._refused_until:
+            raise LibraryError("refused a moment ago", 401)
+        try:
+            await super().a_get_token()
+        except LibraryError as error:
+            if error.response_code in (400, 401):
+                self._refused_until = time.monotonic() + _RETRY_REFUSED_SECONDS
+            raise
 
     async def a_refresh_token(self) -> None:
         """One renewal for all who wait, and a new login whatever is wrong with the refresh token."""
@@ -125,10 +146,26 @@ class Realm:
         timeout: int = _TIMEOUT,
     ) -> None:
         self.name = name
-        self.exclusively = asyncio.Lock()  # for changes of several steps to what objects share
+        self.exclusively = asyncio.Lock()  # for changes of several steps to a directory's mappers
+        self.changing_profile = asyncio.Lock()  # apart, since disabling a user waits for no directory
         self._url = url
-        self._connection = _Connection(url, credentials, timeout)
+        self._connection = _Connection(url, credentials)
+        self._timeout = timeout
+        self._supported = False
+        self._directory_seconds = 0.0
         self._before_write = before_write
+
+    def allow_for_directories(self, seconds: float) -> None:
+        """A request may take that much longer, or Keycloak would be blamed for a directory's silence."""
+        self._directory_seconds = max(self._directory_seconds, seconds)
+
+    async def is_supported(self) -> bool:
+        """Whether this release of Keycloak is. Only the newer ones hide their version."""
+        if not self._supported:  # it may have been upgraded
+            about = _json(await self._send("get", "admin/serverinfo", None, {}))
+            numbers = re.findall(r"\d+", (about.get("systemInfo") or {}).get("version") or "")
+            self._supported = not numbers or tuple(map(int, numbers[:2])) >= _OLDEST_SUPPORTED
+        return self._supported
 
     async def log_out(self) -> None:
         """Ends our own session, if Keycloak lets us soon. Otherwise it expires."""
@@ -152,14 +189,12 @@ class Realm:
             raise
 
     async def all(self, *path: str, **query: object) -> list[Json]:
-        """Every page. Pages that come from a directory can overlap or fall short."""
+        """Every page. Keycloak drops some entries after paging, so a short page is not the last."""
         found: dict[str, Json] = {}
         first = 0
         while page := await self.get(*path, **query, first=first, max=_PAGE):
             found.update((item["id"], item) for item in page)
-            first += _PAGE
-            if len(page) < _PAGE and "search" not in query:
-                break
+            first += len(page)  # an overlap does no harm, and a gap would
         return list(found.values())
 
     async def create(self, *path: str, body: object) -> str:
@@ -196,11 +231,14 @@ class Realm:
         send = getattr(self._connection, f"a_raw_{method}")
         content = () if body is None else (json.dumps(body),)
         try:
-            if self._connection.token is None:
-                await self._connection.a_refresh_token()
-            if method != "get":
-                self._before_write()
-            response = await send(path, *content, **query)
+            async with asyncio.timeout(self._timeout + self._directory_seconds):
+                if self._connection.token is None:
+                    await self._connection.a_refresh_token()
+                if method != "get":
+                    self._before_write()
+                response = await send(path, *content, **query)
+        except TimeoutError:
+            raise NoAnswer(0, f"cannot reach Keycloak at {self._url}: it did not answer in time") from None
         except KeycloakConnectionError as error:
             cause = str(error.__cause__) or "it did not answer in time"
             kind = Unavailable if isinstance(error.__cause__, httpx.ConnectError) else NoAnswer

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.realm import Realm
+from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.keycloak.users import moment
 
 
@@ -32,6 +32,17 @@ async def end_sessions_of(realm: Realm, user: Json) -> str:
         if session["offline"]:  # these outlive a logout
             await realm.delete("sessions", session["id"], isOffline=True)
     return f"logged out of {len(sessions)} session{'' if len(sessions) == 1 else 's'}"
+
+
+async def try_to_end_sessions(realm: Realm, user: Json) -> bool:
+    """Beside another means of revocation, which a refusal here must not hold up."""
+    try:
+        await end_sessions_of(realm, user)
+    except Unavailable:
+        raise
+    except KeycloakError:
+        return False
+    return True
 
 
 async def _batches(realm: Realm, user: Json | None) -> AsyncIterator[tuple[bool, list[Json]]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rolekeeper.api.names import Json
 from rolekeeper.api.password_policies import DEFAULTS
-from rolekeeper.keycloak.password_policy import realm_changes
+from rolekeeper.keycloak.password_policy import realm_changes, with_defaults
 from rolekeeper.keycloak.realm import Realm
 
 _OURS = "rolekeeper.io/managed"
@@ -25,7 +25,11 @@ _GROUPS_MAPPER: Json = {
 async def ensure_realm(realm: Realm) -> None:
     if await realm.find() is None:
         events = {"eventsEnabled": True, "eventsExpiration": 90 * 86400}
-        await realm.create_realm({"enabled": True, **events, **realm_changes({}, DEFAULTS)})
+
+        async def create(policy: Json) -> None:
+            await realm.create_realm({"enabled": True, **events, **realm_changes({}, policy)})
+
+        await with_defaults(create, {}, DEFAULTS)
         # It would make a directory's user fill in what the directory lacks, which we refuse as an edit.
         action = ("authentication", "required-actions", "VERIFY_PROFILE")
         if settings := await realm.find(*action):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak.accounts import locked_for_good
-from rolekeeper.keycloak.groups import all_groups
-from rolekeeper.keycloak.realm import Realm
-from rolekeeper.keycloak.users import UserColumns, has_local_password
+from rolekeeper.keycloak.groups import all_groups, members_of
+from rolekeeper.keycloak.realm import KeycloakError, Realm
+from rolekeeper.keycloak.users import STORED_USERS, UserColumns, all_users, local_passwords, search_failed
 
 _AT_ONCE = 8
 _SEARCHED = ("username", "firstName", "lastName", "email")
@@ -34,16 +34,16 @@ class Filter:
         )
 
 
-async def list_users(realm: Realm, wanted: Filter) -> list[Json]:
-    """Reading the list imports the directories' users."""
+async def list_users(realm: Realm, wanted: Filter, *, partial: bool) -> list[Json]:
+    """Reading the list imports the directories' users. With `partial`, a directory may fail."""
     columns = await UserColumns.of(realm)
-    source = (
-        ("users",) if wanted.group is None else ("groups", await _group_id(realm, wanted.group), "members")
+    users = sorted(
+        filter(wanted.may_pass, await _candidates(realm, wanted, partial)), key=lambda user: user["username"]
     )
-    users = sorted(filter(wanted.may_pass, await realm.all(*source)), key=lambda user: user["username"])
 
     async def row_of(user: Json) -> Json | None:
-        if wanted.local_password and not await has_local_password(realm, user):
+        # Keycloak cannot list the credentials of one who has left the directory, and shows them disabled.
+        if wanted.local_password and not (user["enabled"] and await local_passwords(realm, user)):
             return None
         row = await columns.row(user)
         return row if not wanted.locked or row["temporarilyDisabled"] or locked_for_good(user) else None
@@ -54,9 +54,23 @@ async def list_users(realm: Realm, wanted: Filter) -> list[Json]:
     return rows
 
 
-async def _group_id(realm: Realm, group: str) -> str:
+async def _candidates(realm: Realm, wanted: Filter, partial: bool) -> list[Json]:
+    if wanted.group is not None:
+        return await members_of(realm, await _group(realm, wanted.group))
+    if wanted.federated is not False:
+        try:
+            return await all_users(realm, "users")
+        except KeycloakError as error:
+            if error.status != 400:
+                raise
+            if not partial:
+                raise search_failed() from None
+    return [user for query in STORED_USERS for user in await realm.all("users", **query)]
+
+
+async def _group(realm: Realm, group: str) -> Json:
     path = "/" + group.removeprefix("/")
     for found in await all_groups(realm):
         if found["path"] == path:
-            return str(found["id"])
+            return found
     raise RolekeeperError(f"--group: Keycloak has no group {path}: `rolekeeper groups` lists the paths")

@@ -2,27 +2,38 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 from rolekeeper.api.names import Json
 from rolekeeper.api.times import timestamp
 from rolekeeper.keycloak.ldap import providers
 from rolekeeper.keycloak.realm import KeycloakError, Realm
+from rolekeeper.keycloak.user_profile import profile_frozen
 
 _PROFILE = ("username", "firstName", "lastName", "email", "attributes")
+# Together these find the local users and the imported ones. Unlike any other search, they import no more.
+STORED_USERS = ({"emailVerified": False}, {"emailVerified": True})
 
 
 async def find_user(realm: Realm, username: str) -> Json | None:
-    """Asks the directories too, and imports what they have."""
+    """Asks the directories too, and imports what they have: but with `max=1`, only if it must."""
     try:
-        found = await realm.get("users", username=username, exact=True)
+        found = await realm.get("users", username=username, exact=True, max=1)
     except KeycloakError as error:
         if error.status != 400:
             raise
-        # Its own message is about JSON.
-        raise KeycloakError(
-            500, "users cannot be searched while a directory fails: see the Federations"
-        ) from None
+        raise search_failed() from None
     return next((user for user in found if user["username"] == username.lower()), None)
+
+
+async def all_users(realm: Realm, *path: str, **query: object) -> list[Json]:
+    """One clash with a local user undoes the imports of its whole page, so a user's id can vary."""
+    return list({user["username"]: user for user in await realm.all(*path, **query)}.values())
+
+
+def search_failed() -> KeycloakError:
+    """Keycloak's own message is about JSON."""
+    return KeycloakError(500, "users cannot be searched while a directory fails: see the Federations")
 
 
 async def update_user(realm: Realm, user: Json, changes: Json) -> None:
@@ -32,6 +43,32 @@ async def update_user(realm: Realm, user: Json, changes: Json) -> None:
     if "email" in changes:
         body["emailVerified"] = False
     await realm.put("users", user["id"], body=body)
+
+
+async def set_enabled(realm: Realm, user: Json, enabled: bool) -> None:
+    """Also for a user whose profile breaks the realm's rules."""
+    try:
+        await update_user(realm, user, {"enabled": enabled})
+    except KeycloakError as refusal:
+        if refusal.status not in (400, 409):
+            raise
+        try:
+            async with profile_frozen(realm):
+                await update_user(realm, user, {"enabled": enabled})
+        except KeycloakError as error:
+            if error.status != 403:
+                raise
+            raise KeycloakError(refusal.status, f"{refusal} (getting past that needs manage-realm)") from None
+
+
+async def login_failures(realm: Realm, user: Json) -> Json:
+    """`disabled` says whether they lock the user out."""
+    failures: Json = await realm.get("attack-detection", "brute-force", "users", user["id"])
+    return failures
+
+
+async def forget_login_failures(realm: Realm, user: Json) -> None:
+    await realm.delete("attack-detection", "brute-force", "users", user["id"])
 
 
 def password_credential(password: str, *, temporary: bool) -> Json:
@@ -45,10 +82,10 @@ async def set_password(realm: Realm, user: Json, password: str, *, temporary: bo
     )
 
 
-async def has_local_password(realm: Realm, user: Json) -> bool:
+async def local_passwords(realm: Realm, user: Json) -> list[Json]:
     # A directory's password is listed too, but has no id.
-    stored = await realm.get("users", user["id"], "credentials")
-    return any(credential["type"] == "password" and credential.get("id") for credential in stored)
+    stored: Any = await realm.find("users", user["id"], "credentials") or []
+    return [credential for credential in stored if credential["type"] == "password" and credential.get("id")]
 
 
 @dataclass(frozen=True)
@@ -58,12 +95,14 @@ class UserColumns:
     realm: Realm
     providers: dict[str, str]  # names by id
     keeps_logins: bool
+    email_is_username: bool
 
     @classmethod
     async def of(cls, realm: Realm) -> "UserColumns":
         settings = await realm.get()
         logins = settings.get("eventsEnabled") and "LOGIN" in (settings.get("enabledEventTypes") or ["LOGIN"])
-        return cls(realm, {found["id"]: found["name"] for found in await providers(realm)}, bool(logins))
+        names = {found["id"]: found["name"] for found in await providers(realm)}
+        return cls(realm, names, bool(logins), bool(settings.get("registrationEmailAsUsername")))
 
     def federation_of(self, user: Json) -> str | None:
         link: str | None = user.get("federationLink")
@@ -71,22 +110,36 @@ class UserColumns:
 
     async def row(self, user: Json) -> Json:
         """With the keys of a User's status."""
-        failures = await self.realm.get("attack-detection", "brute-force", "users", user["id"])
-        last_login = "unknown"
-        if self.keeps_logins:
-            events = await self.realm.get("events", type="LOGIN", user=user["id"], max=1)
-            last_login = moment(events[0]["time"]) if events else "never"
+        failures = await login_failures(self.realm, user)
         return {
+            "id": user["id"],
             "username": user["username"],
             "firstName": user.get("firstName"),
             "lastName": user.get("lastName"),
             "enabled": user["enabled"],
-            "lastSuccessfulLogin": last_login,
+            "lastSuccessfulLogin": await self._last_login(user),
             "federation": self.federation_of(user),
             "failedLogins": failures["numFailures"],
             "lastFailedLogin": moment(failures["lastFailure"]) if failures["lastFailure"] else None,
             "temporarilyDisabled": failures["disabled"] and user["enabled"],
         }
+
+    async def _last_login(self, user: Json) -> str:
+        events = await user_events(self.realm, "LOGIN", user=user["id"], max=1) if self.keeps_logins else None
+        if events is None:
+            return "unknown"
+        return moment(events[0]["time"]) if events else "never"
+
+
+async def user_events(realm: Realm, kind: str, **query: object) -> list[Json] | None:
+    """Newest first. None if our account lacks view-events, which is optional."""
+    try:
+        events: list[Json] = await realm.get("events", type=kind, **query)
+    except KeycloakError as error:
+        if error.status != 403:
+            raise
+        return None
+    return events
 
 
 def moment(milliseconds: int) -> str:

@@ -37,6 +37,8 @@ async def read_credential(kube: Kube, namespace: str, reference: SecretKey, purp
         raise UnusableSecret(f"the Secret {reference.name} needs the label {CREDENTIAL_LABEL}={purpose}")
     if not (value := _text(secret, reference.key)):
         raise UnusableSecret(f"the Secret {reference.name} has nothing under the key {reference.key}")
+    if purpose == "ldap-bind" and value == "*" * 10:  # Keycloak would send its stored password, to any URL
+        raise UnusableSecret(f"the Secret {reference.name} holds Keycloak's placeholder, not a password")
     return Credential(value, f"{meta['uid']}/{meta['resourceVersion']}/{reference.key}")
 
 

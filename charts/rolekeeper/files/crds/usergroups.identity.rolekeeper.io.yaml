@@ -73,6 +73,14 @@ spec:
                 - message: must be an object's name, in lower case
                   rule: self.matches("^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$")
                 description: The Federation whose directory has the group. Without it, the group is local.
+              dn:
+                maxLength: 1024
+                minLength: 1
+                type: string
+                x-kubernetes-validations:
+                - message: 'has ${ or a control character: remove it'
+                  rule: '!self.matches("\\x24\\{|[\\x00-\\x1f\\x7f]")'
+                description: 'With federation: the group''s DN. No other group of that name then counts.'
               roles:
                 description: ClusterRoles as name, and Roles as namespace:name.
                 items:
@@ -161,6 +169,8 @@ spec:
             default:
               observedGeneration: -1
         x-kubernetes-validations:
+        - rule: '!!self.?spec.?federation.hasValue() || !self.?spec.?dn.hasValue()'
+          message: 'spec.dn: only a directory''s group has a DN: set federation, or remove it'
         - rule: '!!self.?spec.?federation.hasValue() || (self.?spec.?name.orValue(self.metadata.name) != ''federations''
             && !(self.?spec.?name.hasValue() && self.spec.name.contains(''/'')))'
           message: 'spec.name: a local group''s name has no / and is not federations: or else set federation'

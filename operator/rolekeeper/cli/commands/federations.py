@@ -30,7 +30,7 @@ def try_connection(
         typer.Option("--filename", "-f", metavar="PATH", help="Test those in this file or folder instead."),
     ] = None,
 ) -> None:
-    """Have Keycloak connect to a directory, and then bind. Nothing is changed."""
+    """Have Keycloak connect to a directory, bind, and search. Nothing is changed."""
     if bool(names) == bool(files):
         raise typer.BadParameter("give either a Federation's name, or a file with -f")
 
@@ -48,7 +48,7 @@ def try_connection(
 
         await results.each(names or written, one)
 
-    options.run(work, federations.TIMEOUT)
+    options.run(work)
     results.finish()
 
 
@@ -59,16 +59,20 @@ def sync(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One Federation or several.")],
 ) -> None:
     """Import a directory's users and groups now."""
-    from rolekeeper.keycloak import directories
+    from rolekeeper.admin.directories import why_incomplete
+    from rolekeeper.keycloak import directories, ldap
     from rolekeeper.kube.secrets import trusted_pem
 
     results = Results(options.output)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         async def one(name: str) -> Json:
-            return _synced(
-                await directories.sync(keycloak, name, partial(trusted_pem, kube, options.base_namespace))
+            counts = await directories.sync(
+                keycloak, name, partial(trusted_pem, kube, options.base_namespace)
             )
+            provider = await ldap.find_provider(keycloak, name)
+            missing = provider and await why_incomplete(kube, keycloak, options.base_namespace, provider)
+            return _synced(counts, missing or None)
 
         await results.each(names, one)
 
@@ -76,7 +80,7 @@ def sync(
     results.finish()
 
 
-def _synced(counts: Json) -> Json:
+def _synced(counts: Json, missing: str | None) -> Json:
     kinds = {kind: found for kind, found in counts.items() if found}
     parts = [
         f"{kind} {', '.join(f'{n} {what}' for what, n in found.items())}" for kind, found in kinds.items()
@@ -84,4 +88,6 @@ def _synced(counts: Json) -> Json:
     failed = any(found["failed"] for found in kinds.values())
     if failed:
         parts.append("Keycloak's log says why: often a local user has the same name or email")
-    return {"ok": not failed, "message": "; ".join(parts), **counts}
+    if missing:
+        parts.append(f"users of the directory are missing: {missing}")
+    return {"ok": not (failed or missing), "message": "; ".join(parts), **counts}

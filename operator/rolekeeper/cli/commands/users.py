@@ -48,8 +48,8 @@ def list_(
         bool, typer.Option("--with-local-password", help="Only federated users with a password in Keycloak.")
     ] = False,
 ) -> None:
-    """List local and federated users. Exits 1 if a directory is unusable, which makes the list unsure."""
-    from rolekeeper.keycloak.directories import unusable_directories
+    """List local and federated users. Exits 1 if Keycloak cannot see all of a directory."""
+    from rolekeeper.admin.directories import unseen_users
     from rolekeeper.keycloak.user_list import Filter, list_users
 
     wanted = Filter(
@@ -61,16 +61,15 @@ def list_(
         local_password=local_password,
     )
 
-    async def read(_: "Kube", keycloak: "Realm") -> tuple[list[Json], list[str]]:
-        rows = await list_users(keycloak, wanted)
-        return rows, [] if federated is False else await unusable_directories(keycloak)
+    async def read(kube: "Kube", keycloak: "Realm") -> tuple[list[Json], list[str]]:
+        unseen = [] if federated is False else await unseen_users(kube, keycloak, options.base_namespace)
+        return await list_users(keycloak, wanted, partial=bool(unseen)), unseen
 
-    rows, unusable = options.run(read)
+    rows, unseen = options.run(read)
     print_list(options.output, "users", rows, _COLUMNS)
-    for name in unusable:
-        effect = "its users are missing or shown as disabled"
-        complain(f"Keycloak cannot use the directory {name}, so {effect}: see `rolekeeper federations test`")
-    if unusable:
+    for reason in unseen:
+        complain(reason)
+    if unseen:
         raise typer.Exit(NO)
 
 
@@ -135,7 +134,7 @@ def delete(
     names: Names,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask. Needed without a terminal.")] = False,
 ) -> None:
-    """Delete local users that no User resource manages."""
+    """Delete local users that no User resource manages, and users who have left their directory."""
     from rolekeeper.admin.user_resources import managing
     from rolekeeper.keycloak import accounts
 
@@ -161,7 +160,9 @@ def _for_each(
         async def one(name: str) -> str:
             user = await existing_user(keycloak, name)
             if resources:
-                return await act(keycloak, user, in_the_way.get(user["username"]))
+                return await act(
+                    keycloak, user, in_the_way.get(user["id"]) or in_the_way.get(user["username"])
+                )
             return await act(keycloak, user)
 
         await results.each(map(str.lower, names), one)

@@ -20,7 +20,7 @@ from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import SECRETS
 from rolekeeper.kube.secrets import read_credential
 
-# A realm may refuse logins until these are filled in.
+# A realm may refuse logins until these are filled in. The address counts as verified: nobody could.
 ADMIN_PROFILE: Json = {
     "firstName": "Built-in",
     "lastName": "Administrator",
@@ -55,14 +55,12 @@ class BuiltIns(Reconciler):
         return Outcome(State.READY, "Present", f"{ADMIN_USER} and its group exist")
 
 
-async def generated_admin_password(kube: Kube, namespace: str) -> str:
+async def generated_admin_password(kube: Kube, namespace: str, username: str) -> str:
     """Stored before it is used, so that it is never lost. One that is there already is taken."""
     if await kube.get(SECRETS, namespace, ADMIN_PASSWORD_SECRET) is None:
         labels = {**MANAGED_BY, CREDENTIAL_LABEL: "user-password"}
         meta = {"namespace": namespace, "name": ADMIN_PASSWORD_SECRET, "labels": labels}
-        await kube.put(
-            SECRETS, {"metadata": meta, "stringData": {"username": ADMIN_USER, "password": _new()}}
-        )
+        await kube.put(SECRETS, {"metadata": meta, "stringData": {"username": username, "password": _new()}})
     reference = SecretKey(name=ADMIN_PASSWORD_SECRET, key="password")
     return (await read_credential(kube, namespace, reference, "user-password")).value
 

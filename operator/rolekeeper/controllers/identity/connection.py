@@ -1,20 +1,18 @@
 """Holds the one connection to Keycloak, and makes the realm and its client."""
 
-import time
-
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import KEYCLOAK_ADMIN_SECRET
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
-from rolekeeper.keycloak.realm import Credentials, LoginRefused, Realm
+from rolekeeper.keycloak.realm import Credentials, KeycloakError, LoginRefused, Realm, Unavailable
 from rolekeeper.keycloak.setup import ensure_client, ensure_realm
+from rolekeeper.keycloak.user_profile import restore_profile
 from rolekeeper.keycloak.users import UserColumns
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.secrets import read_secret
 
 _RETRY_SECONDS = 2
-_RETRY_REFUSED_SECONDS = 120
 
 
 class Connection(Reconciler):
@@ -26,7 +24,6 @@ class Connection(Reconciler):
         self._url = url
         self._realm: Realm | None = None
         self._credentials: Credentials | None = None
-        self._refused: tuple[float, Outcome] | None = None
         admin_secret.listen(self.wake)
 
     async def run(self) -> None:
@@ -39,27 +36,36 @@ class Connection(Reconciler):
     async def reconcile(self) -> Outcome:
         try:
             realm = await self._connect()
-            if self._refused and time.monotonic() < self._refused[0]:
-                return self._refused[1]
             await ensure_realm(realm)
-            client, uris = self.settings.client, self.settings.redirect_uris
-            has_claim = await ensure_client(
-                realm, client, uris, password_grants=self.settings.password_grants
-            )
+            await restore_profile(realm)
+            outcome = await self._ensure_client(realm)
             self.columns = await UserColumns.of(realm)
         except KubeError:
             raise
+        except LoginRefused as error:  # the realm does not try that login again for a while
+            self.columns = None
+            return Outcome(State.STALLED, "LoginRefused", str(error), _RETRY_SECONDS)
         except RolekeeperError as error:
             self.columns = None
-            if isinstance(error, LoginRefused):
-                outcome = Outcome(State.STALLED, "LoginRefused", str(error), _RETRY_REFUSED_SECONDS)
-                self._refused = (time.monotonic() + _RETRY_REFUSED_SECONDS, outcome)
-                return outcome
             return Outcome(State.RECONCILING, "Unavailable", str(error), _RETRY_SECONDS)
-        message = f"connected to realm {realm.name}"
+        return outcome
+
+    async def _ensure_client(self, realm: Realm) -> Outcome:
+        """Whatever becomes of the client, users can be managed."""
+        settings, message = self.settings, f"connected to realm {realm.name}"
+        try:
+            has_claim = await ensure_client(
+                realm, settings.client, settings.redirect_uris, password_grants=settings.password_grants
+            )
+        except Unavailable:
+            raise
+        except KeycloakError as error:
+            message += f", but Keycloak refuses the client {settings.client}: {error}; all else goes on"
+            return Outcome(State.STALLED, "ClientRefused", message, settings.keycloak_resync)
         if not has_claim:
-            message += f"; the client {client} is not ours, and has no mapper of its own for full group paths"
-        return Outcome(State.READY, "Connected", message, self.settings.keycloak_resync)
+            lacks = "no mapper of its own for full group paths"
+            message += f"; the client {settings.client} is not ours, and has {lacks}"
+        return Outcome(State.READY, "Connected", message, settings.keycloak_resync)
 
     async def _connect(self) -> Realm:
         secret = await read_secret(self.kube, self.settings.base_namespace, KEYCLOAK_ADMIN_SECRET)
@@ -67,7 +73,7 @@ class Connection(Reconciler):
         if self._realm is None or credentials != self._credentials:
             old = self._realm
             self._realm = Realm(self._url, self.settings.realm, credentials, self.kube.before_write)
-            self._credentials, self._refused, self.columns = credentials, None, None
+            self._credentials, self.columns = credentials, None
             if old:
                 await old.close()
         return self._realm

@@ -1,27 +1,29 @@
 """Federation: Keycloak's LDAP provider, and proof that it works."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
+from rolekeeper.api.groups import UserGroupSpec
 from rolekeeper.api.names import Json
-from rolekeeper.controllers.identity import providers
+from rolekeeper.controllers.identity import directory_groups, mappers, providers
+from rolekeeper.controllers.identity.directory_groups import NOT_READY, Bound, Findings, bound_in
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Shared
 from rolekeeper.controllers.identity.request import ReconcileError, Request, stall, wait
-from rolekeeper.controllers.runtime.claims import claims_informer
+from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Reconciler
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.diagnosis import BIND_FAILURE, explain
+from rolekeeper.keycloak.directories import BaseNotFound, check_searches, check_searches_with
 from rolekeeper.keycloak.groups import federation_root
-from rolekeeper.keycloak.ldap_config import (
-    DEFAULTED_FIELDS,
-    Config,
-    declared_fields,
-)
+from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, NO_COMPUTERS, Config, managed_fields
+from rolekeeper.keycloak.ldap_search import Directory
 from rolekeeper.keycloak.realm import Realm
+from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import FEDERATIONS
 from rolekeeper.kube.secrets import Credential, read_credential, trusted_pem
 
@@ -29,17 +31,39 @@ from rolekeeper.kube.secrets import Credential, read_credential, trusted_pem
 _RETRY_REFUSED_BIND_SECONDS = 900
 _RETRY_UNREACHABLE_SECONDS = 10
 
+CachedGroup = CachedClaim[UserGroupSpec]
+
 
 class Federations(IdentityReconciler[FederationSpec]):
     name = "federations"
 
-    def __init__(self, shared: Shared, truststore: Reconciler) -> None:
+    def __init__(self, shared: Shared, truststore: Reconciler, groups: Informer[CachedGroup]) -> None:
         super().__init__(shared, claims_informer(shared.context, FEDERATIONS, FederationSpec))
         self._truststore = truststore
         self._trust = truststore.outcome
-        self._synced: dict[str, Config] = {}  # by provider id: the mapper whose groups were imported
+        self._groups = groups
+        self._findings: dict[str, Findings] = {}  # by name
+        self._synced: dict[str, list[Config]] = {}  # by provider id: the mappers whose groups were imported
+        self._readable: set[tuple[str, str]] = set()  # provider ids and DNs
+        self._outdated_secrets: set[str] = set()  # by version: only the copy in Keycloak was changed
         self._refused_binds: dict[object, float] = {}  # when each may be tried again
         truststore.after_each_pass(self._truststore_reconciled)
+        groups.listen(self._group_changed)
+
+    def findings_for(self, federation: str, group: str, dn: str | None) -> Findings | None:
+        """None while they are on their way."""
+        cached = self.informer.items.get((self.settings.base_namespace, federation))
+        if self.informer.synced and (cached is None or cached.claim in self._refused):
+            return Findings()
+        findings = self._findings.get(federation, Findings())
+        return findings if (group, dn) in findings.bound.items() else None
+
+    def _group_changed(self, before: CachedGroup | None, after: CachedGroup | None) -> None:
+        if before and after and before.claim is after.claim:
+            return
+        specs = [cached.claim.spec for cached in (before, after) if cached]
+        if not specs or any(spec and spec.federation for spec in specs):
+            self.requeue()
 
     def _truststore_reconciled(self) -> None:
         if self._trust != self._truststore.outcome:
@@ -52,44 +76,102 @@ class Federations(IdentityReconciler[FederationSpec]):
         return dict.fromkeys(claims[MAX_FEDERATIONS:], Outcome(State.STALLED, "TooMany", why))
 
     async def converge(self, request: Request[FederationSpec]) -> Outcome:
-        provider = await providers.provider_of(request.realm, request.target, request.entry)
-        entry = Entry(fields=sorted(DEFAULTED_FIELDS), enabled=request.spec.enabled)
-        if provider:
+        if not self._groups.synced:  # or a pin could be dropped
+            raise wait("Listing", f"waiting for {self._groups.selection}")
+        name, bound = request.target, bound_in(self._groups, request.target)
+        self._findings.setdefault(name, Findings())
+        try:
+            return await self._converge(request, bound)
+        finally:
+            if (findings := self._findings[name]).bound is not bound:  # it never came to the search
+                self._findings[name] = replace(findings, bound=bound, problem=NOT_READY)
+
+    async def _converge(self, request: Request[FederationSpec], bound: Bound) -> Outcome:
+        realm, name = request.realm, request.target
+        if provider := await providers.provider_of(realm, name, request.entry):
             entry = request.own(
-                request.may_manage(provider, f"an LDAP provider {request.target}", adopt=request.spec.adopt)
+                request.may_manage(provider, f"an LDAP provider {name}", adopt=request.spec.adopt)
             )
-            entry.fields = sorted({*entry.fields, *declared_fields(request.spec)})
-            # First what needs no Secret, since a filter or `enabled: false` may be a revocation.
+            entry.fields = sorted({*entry.fields, *managed_fields(request.spec)})
+            request = replace(request, spec=providers.effective_spec(request.spec, provider, entry))
+            if request.spec.enabled is False:
+                provider = await providers.switch_off(realm, provider)
+            # First what needs no Secret, since a filter may be a revocation.
             provider = await providers.update_provider(request, provider, entry, None)
-            mapper = await providers.write_group_mappers(request, entry)
-            password = await self._bind_password(request.spec)
-            provider = await providers.update_provider(request, provider, entry, password)
         else:
-            password = await self._bind_password(request.spec)
-            provider = await providers.create_provider(request, entry, password)
-            mapper = await providers.write_group_mappers(request, entry)
+            entry = Entry(fields=sorted({*DEFAULTED_FIELDS, NO_COMPUTERS}), enabled=request.spec.enabled)
+            provider = await providers.create_provider(
+                request, entry, await self._bind_password(request.spec)
+            )
+        spec, pins = request.spec, {group: dn for group, dn in bound.items() if dn}
+        await mappers.write_user_mappers(realm, provider)
+        group_mappers = await mappers.write_group_mappers(request, entry, pins)
+        self._findings[name] = replace(self._findings[name], pinned=pins)
+        password = None
+        if providers.keeps_its_account(spec, provider, entry):
+            providers.refuse_to_move_its_password(spec, provider, entry)
+        else:
+            password = await self._bind_password(spec)
+            provider = await providers.update_provider(request, provider, entry, password)
 
         if ldap.config_of(provider).get("enabled") == "false":
-            if request.spec.enabled is False:
+            if spec.enabled is False:
                 return Outcome(State.READY, "Disabled", "its users cannot log in")
             raise stall("Disabled", "it is off in Keycloak: turn it on there, or change enabled to true")
         await self._test_connection(request, provider, password)
-        if mapper and self._synced.get(provider["id"]) != mapper:
-            await ldap.sync_groups(request.realm, provider["id"])
-            self._synced[provider["id"]] = mapper
-        return Outcome(State.READY, "Connected", f"Keycloak connected and bound to {request.spec.url}")
+        directory = await self._test_searches(request, provider, password)
+        if spec.group_support and self._synced.get(provider["id"]) != group_mappers:
+            await ldap.sync_groups(realm, provider["id"])
+            self._synced[provider["id"]] = group_mappers
+        findings = replace(self._findings[name], bound=bound)
+        self._findings[name] = await directory_groups.search(realm, name, directory, group_mappers, findings)
+        if spec.vendor == "ad" and not await realm.is_supported():
+            raise stall(
+                "KeycloakTooOld",
+                "before Keycloak 26.4, an account that the domain disables keeps its sessions",
+            )
+        if spec.group_support and spec.group_support.nested_groups and spec.vendor != "ad":
+            raise stall("NotActiveDirectory", "nestedGroups needs vendor: ad, so only direct members count")
+        return Outcome(State.READY, "Connected", f"Keycloak connected and bound to {spec.url}")
+
+    async def _test_searches(
+        self, request: Request[FederationSpec], provider: Json, password: Credential | None
+    ) -> Directory | None:
+        """Returns the directory, if we have what it takes to search it ourselves."""
+        realm, spec, config = request.realm, request.spec, ldap.config_of(provider)
+        try:
+            if password and password.version not in self._outdated_secrets:
+                config["bindCredential"] = password.value
+                if await check_searches_with(realm, config, spec):
+                    return Directory(config, await trusted_pem(self.kube, self.settings.base_namespace))
+                self._outdated_secrets.add(password.version)  # or each resync would go towards a lockout
+            await check_searches(spec, partial(self._provider_can_read, realm, provider["id"]))
+        except BaseNotFound as error:
+            raise self._failing("SearchFailed", str(error)) from None
+        return None
+
+    async def _provider_can_read(self, realm: Realm, provider_id: str, dn: str) -> bool:
+        """Until it can, since this way writes to Keycloak."""
+        if (provider_id, dn) not in self._readable and await ldap.provider_can_read(realm, provider_id, dn):
+            self._readable.add((provider_id, dn))
+        return (provider_id, dn) in self._readable
+
+    def _failing(self, reason: str, why: str) -> ReconcileError:
+        return ReconcileError(
+            State.STALLED, reason, why, min(_RETRY_UNREACHABLE_SECONDS, self.settings.keycloak_resync)
+        )
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
         provider = (
             await realm.find("components", entry.id) if entry.id else await ldap.find_provider(realm, target)
         )
+        if provider:
+            await providers.switch_off(realm, provider)  # first, in case deleting it fails
         if entry.deletion_policy == "Delete":
             if provider:
                 await realm.delete("components", provider["id"])
             if root := await federation_root(realm, target):
                 await realm.delete("groups", root["id"])
-        elif provider:
-            await ldap.update_component(realm, provider, {"enabled": "false"})
 
     async def _bind_password(self, spec: FederationSpec) -> Credential:
         if spec.auth is None:
@@ -98,18 +180,18 @@ class Federations(IdentityReconciler[FederationSpec]):
         return await read_credential(self.kube, self.settings.base_namespace, reference, "ldap-bind")
 
     async def _test_connection(
-        self, request: Request[FederationSpec], provider: Json, password: Credential
+        self, request: Request[FederationSpec], provider: Json, password: Credential | None
     ) -> None:
         """With the password that Keycloak has stored, since that is the one that logins use."""
         realm, config = request.realm, ldap.config_of(provider)
-        attempt = (provider["id"], request.spec.url, config.get("bindDn"), password.version)
+        attempt = (provider["id"], request.spec.url, config.get("bindDn"), password and password.version)
         if time.monotonic() < self._refused_binds.get(attempt, 0):
             failure: str | None = BIND_FAILURE
         elif (
             failure := await ldap.failure_of(realm, "testAuthentication", config, provider["id"])
         ) == BIND_FAILURE:
-            secret = {"bindCredential": password.value}
-            if attempt not in self._refused_binds:  # it may be Keycloak's copy that is wrong
+            secret = {"bindCredential": password.value} if password else {}
+            if secret and attempt not in self._refused_binds:  # it may be Keycloak's copy that is wrong
                 failure = await ldap.failure_of(realm, "testAuthentication", config | secret)
             if failure:
                 self._refused_binds[attempt] = time.monotonic() + _RETRY_REFUSED_BIND_SECONDS
@@ -124,5 +206,4 @@ class Federations(IdentityReconciler[FederationSpec]):
             raise stall("BindRefused", why)
         if is_tls and self._trust.reason == "RollingOut":
             raise wait("TLSFailed", f"Keycloak is being restarted with a new truststore; so far, {why}")
-        requeue_after = min(_RETRY_UNREACHABLE_SECONDS, self.settings.keycloak_resync)
-        raise ReconcileError(State.STALLED, "TLSFailed" if is_tls else "ConnectionFailed", why, requeue_after)
+        raise self._failing("TLSFailed" if is_tls else "ConnectionFailed", why)

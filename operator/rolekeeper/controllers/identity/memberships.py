@@ -6,7 +6,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.api.users import UserSpec
 from rolekeeper.controllers.identity.ledger import Entry
 from rolekeeper.controllers.identity.request import Request, wait
-from rolekeeper.keycloak.groups import find_group, leave_group
+from rolekeeper.keycloak.groups import find_group, groups_of, leave_groups
 from rolekeeper.keycloak.realm import Realm
 
 
@@ -16,12 +16,11 @@ async def converge(request: Request[UserSpec], user: Json, entry: Entry) -> None
     if names is None:
         await withdraw(realm, user, entry, keep=())
         return
-    held = await _held(realm, user)
+    held = await groups_of(realm, user)
     # A federated user's other groups may be the directory's, so of those only ours are taken away.
     ours = {*request.ledger.entries("UserGroup"), *_paths(entry.groups)}
     surplus = (held.keys() & ours if user.get("federationLink") else held.keys()) - _paths(names)
-    for path in surplus:
-        await leave_group(realm, user, held[path])
+    await leave_groups(realm, user, [held[path] for path in surplus])
     entry.groups = sorted(set(names))
 
     missing = []
@@ -40,15 +39,9 @@ async def converge(request: Request[UserSpec], user: Json, entry: Entry) -> None
 async def withdraw(realm: Realm, user: Json, entry: Entry, *, keep: Collection[str]) -> None:
     """Take back the groups that we gave."""
     if given := _paths(entry.groups) - _paths(keep):
-        held = await _held(realm, user)
-        for path in given & held.keys():
-            await leave_group(realm, user, held[path])
+        held = await groups_of(realm, user)
+        await leave_groups(realm, user, [held[path] for path in given & held.keys()])
         entry.groups = [name for name in entry.groups if name in keep]
-
-
-async def _held(realm: Realm, user: Json) -> dict[str, Json]:
-    """By path."""
-    return {group["path"]: group for group in await realm.all("users", user["id"], "groups")}
 
 
 def _paths(names: Collection[str]) -> set[str]:

@@ -1,12 +1,12 @@
 """PasswordPolicy."""
 
-from rolekeeper.api.password_policies import DEFAULTS, PasswordPolicySpec
+from rolekeeper.api.password_policies import PasswordPolicySpec
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Shared
-from rolekeeper.controllers.identity.request import Request
+from rolekeeper.controllers.identity.request import Request, stall
 from rolekeeper.controllers.runtime.claims import claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.keycloak.password_policy import apply_policy
+from rolekeeper.keycloak.password_policy import apply_policy, conflict
 from rolekeeper.keycloak.realm import Realm
 from rolekeeper.kube.resources import PASSWORD_POLICIES
 
@@ -22,10 +22,11 @@ class PasswordPolicies(IdentityReconciler[PasswordPolicySpec]):
         entry = request.own(request.entry or Entry())
         entry.fields = sorted({*entry.fields, *declared})
         await request.ledger.save()
-        removed = {name: DEFAULTS[name] for name in entry.fields if name in DEFAULTS}
-        await apply_policy(request.realm, removed | declared)
+        settings = await apply_policy(request.realm, declared, entry.fields)
         entry.fields = sorted(declared)
+        if why := conflict(settings, declared):
+            raise stall("Conflict", f"the rest is applied, but {why}")
         return Outcome(State.READY, "Applied", f"it is the policy of realm {request.realm.name}")
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
-        await apply_policy(realm, DEFAULTS)
+        await apply_policy(realm, {}, entry.fields)

@@ -1,14 +1,13 @@
-"""Writes a Federation's LDAP provider and mappers."""
+"""Writes a Federation's LDAP provider."""
 
 from rolekeeper.api.federations import FederationSpec
-from rolekeeper.api.groups import federation_path
-from rolekeeper.api.names import ADMIN_USER, FEDERATIONS_GROUP, Json
+from rolekeeper.api.names import ADMIN_USER, Json
+from rolekeeper.api.text import brief
 from rolekeeper.controllers.identity.ledger import Entry
-from rolekeeper.controllers.identity.request import Request, wait
+from rolekeeper.controllers.identity.request import Request, stall, wait
 from rolekeeper.keycloak import ldap
-from rolekeeper.keycloak.groups import ensure_group
-from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, Config, mapper_config, provider_config
-from rolekeeper.keycloak.realm import Realm
+from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, VENDOR, Config, provider_config, with_exclusions
+from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Realm, Unavailable
 from rolekeeper.keycloak.users import find_user
 from rolekeeper.kube.secrets import Credential
 
@@ -22,16 +21,41 @@ async def provider_of(realm: Realm, name: str, entry: Entry | None) -> Json | No
     return found or await ldap.find_provider(realm, name)
 
 
+def effective_spec(spec: FederationSpec, provider: Json, entry: Entry) -> FederationSpec:
+    """The CRD fills in `vendor: other`, so on an adopted provider that is no declaration."""
+    if VENDOR in entry.fields or _is_our_creation(entry):
+        return spec
+    return spec.model_copy(update={"vendor": ldap.config_of(provider).get("vendor") or spec.vendor})
+
+
+def keeps_its_account(spec: FederationSpec, provider: Json, entry: Entry) -> bool:
+    """Whether it was adopted with a bind account that the Federation has never declared."""
+    declared = spec.auth or entry.credential or _is_our_creation(entry)
+    return not declared and ldap.config_of(provider).get("authType") != "none"
+
+
+def refuse_to_move_its_password(spec: FederationSpec, provider: Json, entry: Entry) -> None:
+    """Or whoever may write Federations could have Keycloak send a stored password anywhere."""
+    wanted, current = provider_config(spec, entry.fields), ldap.config_of(provider)
+    url, start_tls = current.get("connectionUrl", "").removesuffix("/"), current.get("startTls", "false")
+    if (url, start_tls) != (wanted["connectionUrl"], wanted.get("startTls", start_tls)):
+        why = f"Keycloak's stored bind password is for {brief(url)}, so url and tls stay as they are"
+        raise stall("AuthNeeded", f"{why}: declare auth to change them")
+
+
+def _is_our_creation(entry: Entry) -> bool:
+    return DEFAULTED_FIELDS.issubset(entry.fields)
+
+
 async def create_provider(request: Request[FederationSpec], entry: Entry, password: Credential) -> Json:
     # Once a directory has a user of that name, Keycloak would refuse to make the local one.
     admin = request.ledger.entries("User").get(ADMIN_USER)
     if not (admin and admin.id) and await find_user(request.realm, ADMIN_USER) is None:
         raise wait("AdminMissing", f"waiting for the local user {ADMIN_USER} to be created first")
     config = {
-        **provider_config(request.spec, entry.fields),
+        **await _config(request, entry, {}),
         "bindCredential": password.value,
         "enabled": "false" if request.spec.enabled is False else "true",
-        "cachePolicy": "NO_CACHE",  # so that leaving a directory's group counts from the next token on
     }
     entry.credential = password.version or None
     await request.create(entry, lambda: ldap.create_component(request.realm, request.target, "ldap", config))
@@ -39,11 +63,31 @@ async def create_provider(request: Request[FederationSpec], entry: Entry, passwo
     return created
 
 
+async def switch_off(realm: Realm, provider: Json) -> Json:
+    """By itself, so that no other setting can have it refused. Returns the provider as it is now."""
+    if ldap.config_of(provider).get("enabled") == "false":
+        return provider
+    try:
+        await ldap.update_component(realm, provider, {"enabled": "false"})
+    except Unavailable:
+        raise
+    except KeycloakError as error:
+        raise NotRevoked(error.status, f"the users of {provider['name']} can still log in: {error}") from None
+    return {**provider, "config": {**provider["config"], "enabled": ["false"]}}
+
+
+async def _config(request: Request[FederationSpec], entry: Entry, current: Config) -> Config:
+    config = provider_config(request.spec, entry.fields)
+    # An older Keycloak would delete each account that the exclusions hide.
+    return with_exclusions(config, current, entry.fields) if await request.realm.is_supported() else config
+
+
 async def update_provider(
     request: Request[FederationSpec], provider: Json, entry: Entry, password: Credential | None
 ) -> Json:
     """Returns the provider as it is now."""
-    config, enabled = provider_config(request.spec, entry.fields), request.spec.enabled
+    config = await _config(request, entry, ldap.config_of(provider))
+    enabled = request.spec.enabled
     if enabled is False or (enabled and not entry.enabled):  # as for users: true does not undo a switch-off
         config["enabled"] = str(enabled).lower()
     if password is None:
@@ -54,39 +98,7 @@ async def update_provider(
         secret = {"bindCredential": password.value} if password else {}
         await ldap.update_component(request.realm, {**provider, "name": request.target}, config | secret)
         provider = await request.realm.get("components", provider["id"])
-        await _follow_username_attribute(request.realm, provider)
     entry.enabled = enabled
     if password:
         entry.credential = password.version or None
     return provider
-
-
-async def write_group_mappers(request: Request[FederationSpec], entry: Entry) -> Config | None:
-    """Returns our mapper's settings. Any other is kept under the Federation's path too."""
-    realm, path = request.realm, {"groups.path": federation_path(request.target)}
-    async with realm.exclusively:
-        found = await ldap.mappers(realm, entry.id or "", ldap.GROUP_MAPPER)
-        found.sort(key=lambda mapper: mapper["name"] != ldap.OUR_GROUP_MAPPER)
-        config = mapper_config(request.target, request.spec, entry.fields if found else DEFAULTED_FIELDS)
-        if config or found:
-            await ensure_group(realm, request.target, await ensure_group(realm, FEDERATIONS_GROUP))
-        if config and not found:
-            await ldap.create_component(realm, ldap.OUR_GROUP_MAPPER, ldap.GROUP_MAPPER, config, entry.id)
-        elif config:
-            ours = found.pop(0)
-            if ours["name"] != ldap.OUR_GROUP_MAPPER or ldap.differs(ours, config):
-                await ldap.update_component(realm, {**ours, "name": ldap.OUR_GROUP_MAPPER}, config)
-        elif found and found[0]["name"] == ldap.OUR_GROUP_MAPPER:
-            await realm.delete("components", found.pop(0)["id"])
-        for other in found:
-            if ldap.differs(other, path):
-                await ldap.update_component(realm, other, path)
-    return config
-
-
-async def _follow_username_attribute(realm: Realm, provider: Json) -> None:
-    """Keycloak copies the attribute into a mapper when the provider is made, and never again."""
-    wanted = {"ldap.attribute": ldap.config_of(provider)["usernameLDAPAttribute"]}
-    for mapper in await ldap.mappers(realm, provider["id"], "user-attribute-ldap-mapper"):
-        if mapper["name"] == "username" and ldap.differs(mapper, wanted):
-            await ldap.update_component(realm, mapper, wanted)

@@ -15,16 +15,17 @@ from rolekeeper.api.names import IDENTITY_GROUP, Json
 from rolekeeper.controllers.identity.connection import Connection
 from rolekeeper.controllers.identity.deletions import Deletions
 from rolekeeper.controllers.identity.ledger import Entry, Ledger, LedgerError
-from rolekeeper.controllers.identity.request import ReconcileError, Request, outcome_of
+from rolekeeper.controllers.identity.request import NOT_REVOKED, ReconcileError, Request, outcome_of
 from rolekeeper.controllers.runtime.claims import CachedClaim
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.controllers.runtime.reconciler import Context, Reconciler, all_of
+from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.runtime.status import StatusWriter
+from rolekeeper.controllers.runtime.workers import AT_ONCE, Workers
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
+from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 
-_AT_ONCE = 8
 # Resyncs are spread out, so that their cost has a bound however many objects there are.
 _SECONDS_BETWEEN_RESYNC_BATCHES = 1
 
@@ -40,6 +41,7 @@ class Shared:
     context: Context
     keycloak: Keycloak | None
     objects: Gauge
+    revocations_pending: Gauge
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,12 @@ class IdentityReconciler(Reconciler, Generic[S]):
         self._results: dict[Claim[S], Result] = {}
         self._refused: dict[Claim[S], Outcome] = {}
         self._next_resync_at = 0.0
-        self._requeues = 0  # tells a running reconcile that what it waits for may have come
+        self._workers = Workers(on_done=self.wake)
+        # For the objects that are being reconciled: what they wait for may come meanwhile.
+        self._requeued: dict[Claim[S], list[Callable[[Outcome], bool]]] = {}
         self._deletions: Deletions[S] | None = None
         self._connected: Outcome | None = None
+        shared.revocations_pending.labels(self._kind).set_function(self._revocations_pending)
         informer.listen(self.wake)
         if self.keycloak:
             self._deletions = Deletions(shared.context, self.keycloak.ledger, informer, self.release)
@@ -82,6 +87,10 @@ class IdentityReconciler(Reconciler, Generic[S]):
         """Of the claims that count, oldest first, those that exceed a limit."""
         return {}
 
+    def asks_a_directory(self, entry: Entry | None) -> bool:
+        """Such an object can wait for long, so it is kept apart from those that cannot."""
+        return False
+
     def without_keycloak(self) -> Outcome:
         return Outcome(State.STALLED, "NoKeycloak", "the operator has no Keycloak URL: set keycloak.url")
 
@@ -99,8 +108,13 @@ class IdentityReconciler(Reconciler, Generic[S]):
 
     def requeue(self, which: Callable[[Outcome], bool] = lambda _: True) -> None:
         self._results = {c: replace(r, due=0) if which(r.outcome) else r for c, r in self._results.items()}
-        self._requeues += 1
+        for conditions in self._requeued.values():
+            conditions.append(which)
         self.wake()
+
+    def _revocations_pending(self) -> int:
+        refused = sum(result.outcome.reason == NOT_REVOKED for result in self._results.values())
+        return refused + (self._deletions.not_revoked if self._deletions else 0)
 
     def _connection_reconciled(self) -> None:
         self.wake()
@@ -108,7 +122,14 @@ class IdentityReconciler(Reconciler, Generic[S]):
             self._connected = self.keycloak.connection.outcome
             self.requeue(lambda outcome: outcome.state is not State.READY)
 
+    async def run(self) -> None:
+        try:
+            await super().run()
+        finally:
+            await self._workers.cancel()
+
     async def reconcile(self) -> Outcome:
+        self._workers.reap()
         if not self.informer.synced:
             return Outcome(State.RECONCILING, "Listing", f"waiting for {self.informer.selection}")
         cached = {cached.claim: cached for cached in self.informer.items.values()}
@@ -131,7 +152,8 @@ class IdentityReconciler(Reconciler, Generic[S]):
         for state in State:
             self._objects.labels(self._kind, state).set(states[state])
         if self._deletions and (problem := self._deletions.problem):
-            return Outcome(State.RECONCILING, "Retrying", problem, requeue_after)
+            waits = [wait for wait in (requeue_after, self._deletions.next_retry) if wait is not None]
+            return Outcome(State.RECONCILING, "Retrying", problem, min(waits, default=None))
         return self._summary(states, requeue_after)
 
     def _summary(self, states: Counter[State], requeue_after: float | None) -> Outcome:
@@ -166,45 +188,51 @@ class IdentityReconciler(Reconciler, Generic[S]):
             await self._deletions.record_policies()
         connection = self.keycloak.connection
         # At a start, statuses stay as they are until there is something to say.
-        if connection.columns or connection.outcome.reason in ("Starting", "Connected"):
+        if connection.columns or connection.outcome.reason in ("Starting", "Connected", "ClientRefused"):
             return None
         return Outcome(State.RECONCILING, "KeycloakUnavailable", connection.outcome.message)
 
     async def _sync(self, counted: list[CachedClaim[S]], oldest: dict[str, Claim[S]]) -> float | None:
-        """Deletions, then one batch of objects. Returns the seconds until there is more to do."""
+        """Starts deletions, then other objects. Returns the seconds until there is more to start."""
         if not (self.keycloak and self._deletions and (columns := self.keycloak.connection.columns)):
             return None
-        try:
-            await self._deletions.release_gone(columns.realm, oldest)
-        except Unavailable:
-            self.keycloak.connection.wake()
+        for target, entry in await self._deletions.due(oldest, self._can_release):
+            if self._can_release(target, entry):
+                releasing = self._deletions.release(columns.realm, target, entry)
+                self._workers.start(target, self._lane(entry, resync=False), releasing)
         epoch = await self._deletions.epoch()
         if epoch is None:
             return self.settings.keycloak_resync
         free = [cached for cached in counted if not self._deletions.pending(cached.claim.target)]
-        return await self._reconcile_due(columns.realm, self.keycloak.ledger, epoch, free)
+        return self._start_due(columns.realm, self.keycloak.ledger, epoch, free)
 
-    async def _reconcile_due(
+    def _lane(self, entry: Entry | None, *, resync: bool) -> tuple[bool, bool]:
+        return self.asks_a_directory(entry), resync
+
+    def _can_release(self, target: str, entry: Entry) -> bool:
+        return self._workers.can_start(target, self._lane(entry, resync=False))
+
+    def _start_due(
         self, realm: Realm, ledger: Ledger, epoch: str, counted: list[CachedClaim[S]]
     ) -> float | None:
-        """One batch, changed objects first. Returns the seconds until the next."""
+        """Changed objects first. Returns the seconds until the next is due, unless a worker ends first."""
 
         def due(cached: CachedClaim[S]) -> float:
             result = self._results.get(cached.claim)
-            return max(result.due, self._next_resync_at) if result and result.due else 0
-
-        def urgency(cached: CachedClaim[S]) -> float:
-            result = self._results.get(cached.claim)
             return result.due if result else -1
 
-        now = time.monotonic()
-        batch = sorted((cached for cached in counted if due(cached) <= now), key=urgency)[:_AT_ONCE]
-        if any(map(due, batch)):
-            self._next_resync_at = now + _SECONDS_BETWEEN_RESYNC_BATCHES
-        steps = (self._reconcile_object(realm, ledger, epoch, cached) for cached in batch)
-        await all_of(steps)
-        await ledger.save()
-        return max(min(map(due, counted)) - time.monotonic(), 0) if counted else None
+        now, entries, resyncs = time.monotonic(), ledger.entries(self._kind), 0
+        allowance = AT_ONCE if now >= self._next_resync_at else 0
+        for cached in sorted(counted, key=due):
+            target, resync = cached.claim.target, due(cached) > 0
+            if resync and (due(cached) > now or resyncs == allowance):
+                return max(due(cached), self._next_resync_at) - now
+            lane = self._lane(entries.get(target), resync=resync)
+            if self._workers.can_start(target, lane):
+                self._workers.start(target, lane, self._reconcile_object(realm, ledger, epoch, cached))
+                if resync:
+                    resyncs, self._next_resync_at = resyncs + 1, now + _SECONDS_BETWEEN_RESYNC_BATCHES
+        return None
 
     async def _reconcile_object(
         self, realm: Realm, ledger: Ledger, epoch: str, cached: CachedClaim[S]
@@ -222,24 +250,33 @@ class IdentityReconciler(Reconciler, Generic[S]):
             claim.spec,
             epoch,
         )
-        requeues = self._requeues
+        requeued = self._requeued[claim] = []
         try:
-            outcome = await self.converge(request)
-        except (ReconcileError, KeycloakError, MissingSecret, UnusableSecret, LedgerError) as error:
-            outcome = outcome_of(error)
-            if isinstance(error, Unavailable) and self.keycloak:
-                self.keycloak.connection.wake()
+            outcome = await self._converge_or_explain(request)
+            await ledger.save()
+        except Exception as error:
+            if isinstance(error, KubeError) and error.status == 409:
+                raise  # the next pass reads the ledger again
+            first = claim not in self._results or self._results[claim].outcome.reason != "Retrying"
+            outcome = self.retrying(error, first=first)
+        finally:
+            del self._requeued[claim]
         earlier = self._results.get(claim)
         attempts = earlier.attempts + 1 if earlier and outcome.state is State.RECONCILING else 0
         pause = self.settings.keycloak_resync
         if outcome.state is State.RECONCILING:
             pause = min(pause, 0.25 * 2 ** min(attempts, 10))
-        due = (
-            0
-            if self._requeues != requeues and outcome.state is not State.READY
-            else time.monotonic() + (outcome.requeue_after or pause)
-        )
+        again = any(which(outcome) for which in requeued)
+        due = 0 if again else time.monotonic() + (outcome.requeue_after or pause)
         self._results[claim] = Result(outcome, request.details, due, attempts)
+
+    async def _converge_or_explain(self, request: Request[S]) -> Outcome:
+        try:
+            return await self.converge(request)
+        except (ReconcileError, KeycloakError, MissingSecret, UnusableSecret, LedgerError) as error:
+            if isinstance(error, Unavailable) and self.keycloak:
+                self.keycloak.connection.wake()
+            return outcome_of(error)
 
     async def _write_status(self, claim: Claim[S], result: Result) -> None:
         cached = self.informer.items.get((self.settings.base_namespace, claim.name))

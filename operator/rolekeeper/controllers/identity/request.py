@@ -9,9 +9,11 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, Json
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.keycloak.realm import KeycloakError, NoAnswer, Realm, Unavailable
+from rolekeeper.keycloak.realm import KeycloakError, NoAnswer, NotRevoked, Realm, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
+
+NOT_REVOKED = "NotRevoked"
 
 
 class ReconcileError(RolekeeperError):
@@ -88,6 +90,8 @@ def outcome_of(error: RolekeeperError) -> Outcome:
     match error:
         case ReconcileError():
             return error.outcome
+        case NotRevoked():
+            return Outcome(State.STALLED, NOT_REVOKED, str(error))
         case Unavailable():
             return Outcome(State.RECONCILING, "KeycloakUnavailable", str(error))
         case KeycloakError() if error.status >= 500 or error.status in (404, 429):

@@ -16,11 +16,14 @@ from rolekeeper.controllers.runtime.claims import claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak import accounts
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
+from rolekeeper.keycloak.sessions import try_to_end_sessions
 from rolekeeper.keycloak.users import (
     UserColumns,
     find_user,
-    has_local_password,
+    local_passwords,
+    login_failures,
     password_credential,
+    set_enabled,
     set_password,
     update_user,
 )
@@ -40,8 +43,12 @@ class Users(IdentityReconciler[UserSpec]):
         self._federations = federations
         policies.informer.listen(lambda *_: self.requeue(lambda outcome: outcome.reason == "Refused"))
 
+    def asks_a_directory(self, entry: Entry | None) -> bool:
+        return not (entry and entry.id) or entry.federated
+
     async def converge(self, request: Request[UserSpec]) -> Outcome:
         user = await self._find(request) or await self._create(request)
+        self._refuse_another_users_account(request, user)
         try:
             await (self._converge_federated if user.get("federationLink") else self._converge_local)(
                 request, user
@@ -56,17 +63,33 @@ class Users(IdentityReconciler[UserSpec]):
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
         user = await realm.find("users", entry.id) if entry.id else await find_user(realm, target)
-        if user is None or target == ADMIN_USER:
+        admin = ledger.entries("User").get(ADMIN_USER)
+        if user is None or target == ADMIN_USER or (admin and admin.id == user["id"]):
             return
-        local = not user.get("federationLink")
-        if local and entry.deletion_policy == "Delete":
-            await realm.delete("users", user["id"])
-            return
-        if local:
-            await accounts.disable(realm, user)
+        if user.get("federationLink"):
+            try:
+                await memberships.withdraw(realm, user, entry, keep=())
+            except KeycloakError:
+                await try_to_end_sessions(realm, user)
+                raise
+        elif entry.deletion_policy == "Delete":
+            try:
+                await realm.delete("users", user["id"])
+            except KeycloakError:
+                await accounts.disable(realm, user)
+                raise
+        else:
+            await accounts.disable(realm, user)  # which takes all groups away if it fails
             if user["enabled"]:
                 ledger.note_disabled(user["id"])
-        await memberships.withdraw(realm, user, entry, keep=())
+            await memberships.withdraw(realm, user, entry, keep=())
+
+    def _refuse_another_users_account(self, request: Request[UserSpec], user: Json) -> None:
+        """One account can go by two names: it may be renamed in Keycloak, or by it."""
+        if not (request.entry and request.entry.id == user["id"]):
+            for other in request.ledger.entries("User").values():
+                if other.id == user["id"] and other.epoch == request.epoch:
+                    raise stall("Duplicate", f"the User {other.name} already stands for {user['username']}")
 
     async def _columns(self, realm: Realm, user: Json) -> UserColumns:
         columns = self.keycloak.connection.columns if self.keycloak else None
@@ -82,20 +105,28 @@ class Users(IdentityReconciler[UserSpec]):
             if request.entry and request.entry.id
             else None
         )
-        return user or await find_user(request.realm, request.target)
+        user = user or await find_user(request.realm, request.target)
+        if not user and (await self._columns(request.realm, {})).email_is_username:
+            email = _profile(request).get("email")
+            return await find_user(request.realm, email) if email else None
+        return user
 
     async def _create(self, request: Request[UserSpec]) -> Json:
         spec = request.spec
         await self._wait_before_creating(request)
-        body = {"username": request.target, "enabled": spec.enabled is not False, **_profile(spec)}
+        body = {"username": request.target, "enabled": spec.enabled is not False, **_profile(request)}
+        if (await self._columns(request.realm, {})).email_is_username:
+            if not body.get("email"):
+                raise stall("EmailMissing", "this realm takes the email address as user name: set email")
+            body["username"] = body["email"]
         if spec.password:
             password = await self._password(spec.password)
             body["credentials"] = [password_credential(password, temporary=spec.password.temporary)]
-        if request.target == ADMIN_USER:
-            body = ADMIN_PROFILE | body
-            if not spec.password:
-                password = await generated_admin_password(self.kube, self.settings.base_namespace)
-                body["credentials"] = [password_credential(password, temporary=False)]
+        elif request.target == ADMIN_USER:
+            password = await generated_admin_password(
+                self.kube, self.settings.base_namespace, body["username"]
+            )
+            body["credentials"] = [password_credential(password, temporary=False)]
         entry = Entry(
             enabled=spec.enabled, password_revision=spec.password.revision if spec.password else None
         )
@@ -172,6 +203,8 @@ class Users(IdentityReconciler[UserSpec]):
                 entry.password_revision = max(spec.password.revision, entry.password_revision or 0)
         request.own(entry)
 
+        if spec.enabled is False:
+            await self._disable(request, user, entry)  # if that fails, no group may be given back
         # Each step is tried whatever became of the others, so that nothing can hold up a revocation.
         failures = []
         for step in (self._enable, memberships.converge, self._update_profile, self._renew_password):
@@ -184,19 +217,31 @@ class Users(IdentityReconciler[UserSpec]):
         if failures:
             raise failures[0]
 
-    async def _enable(self, request: Request[UserSpec], user: Json, entry: Entry) -> None:
-        wanted = request.spec.enabled
-        if wanted is False:
+    async def _disable(self, request: Request[UserSpec], user: Json, entry: Entry) -> None:
+        surely_disabled = entry.enabled is False and not (
+            user["enabled"]
+            or accounts.locked_for_good(user)
+            or (await login_failures(request.realm, user))["disabled"]
+        )
+        if not surely_disabled:
+            entry.enabled = False
             await accounts.disable(request.realm, user)
             user["enabled"] = False
             user.get("attributes", {}).pop("disabledReason", None)
-        elif wanted and not entry.enabled and not user["enabled"]:
-            await update_user(request.realm, user, {"enabled": True})
+
+    async def _enable(self, request: Request[UserSpec], user: Json, entry: Entry) -> None:
+        if request.spec.enabled and not entry.enabled and not user["enabled"]:
+            await set_enabled(request.realm, user, True)
             user["enabled"] = True
-        entry.enabled = wanted
+        entry.enabled = request.spec.enabled
 
     async def _update_profile(self, request: Request[UserSpec], user: Json, _: Entry) -> None:
-        wanted = {"username": request.target, **_profile(request.spec)}
+        wanted = _declared_profile(request.spec)
+        if not (await self._columns(request.realm, user)).email_is_username:
+            wanted["username"] = request.target
+        if wanted.get("email", user.get("email")) == ADMIN_PROFILE["email"] and request.target == ADMIN_USER:
+            actions = [action for action in user.get("requiredActions", []) if action != "VERIFY_EMAIL"]
+            wanted |= {"emailVerified": True, "requiredActions": actions}
         if changes := {key: value for key, value in wanted.items() if user.get(key, "") != value}:
             await update_user(request.realm, user, changes)
             user.update(changes)
@@ -205,7 +250,7 @@ class Users(IdentityReconciler[UserSpec]):
         password, applied = request.spec.password, entry.password_revision
         if password is None or (applied is not None and password.revision <= applied):
             return
-        if password.revision > 0 or not await has_local_password(request.realm, user):
+        if password.revision > 0 or not await local_passwords(request.realm, user):
             await set_password(
                 request.realm, user, await self._password(password), temporary=password.temporary
             )
@@ -217,7 +262,15 @@ class Users(IdentityReconciler[UserSpec]):
         return (await read_credential(self.kube, namespace, password.secret_ref, "user-password")).value
 
 
-def _profile(spec: UserSpec) -> Json:
+def _profile(request: Request[UserSpec]) -> Json:
+    """Of a user who is yet to be created."""
+    declared = _declared_profile(request.spec)
+    if request.target != ADMIN_USER:
+        return declared
+    return ADMIN_PROFILE | {"emailVerified": "email" not in declared} | declared
+
+
+def _declared_profile(spec: UserSpec) -> Json:
     """As Keycloak stores it."""
     fields = {
         "firstName": spec.first_name,

@@ -5,6 +5,7 @@ from prometheus_client import Gauge
 from rolekeeper.api.names import CREDENTIAL_LABEL, KEYCLOAK_ADMIN_SECRET, LEDGER
 from rolekeeper.controllers.identity.built_ins import BuiltIns
 from rolekeeper.controllers.identity.connection import Connection
+from rolekeeper.controllers.identity.directory_users import DirectoryUsers
 from rolekeeper.controllers.identity.federations import Federations
 from rolekeeper.controllers.identity.groups import Groups
 from rolekeeper.controllers.identity.ledger import Ledger
@@ -40,15 +41,21 @@ class Identity:
             ["kind", "state"],
             registry=context.metrics,
         )
-        shared = Shared(context, keycloak, objects)
-        self.groups = Groups(shared, cache)
+        pending = Gauge(
+            "rolekeeper_revocations_pending",
+            "Resources, deleted ones too, whose access Keycloak has not taken away.",
+            ["kind"],
+            registry=context.metrics,
+        )
+        shared = Shared(context, keycloak, objects, pending)
         self.policies = PasswordPolicies(shared)
-        self.federations = Federations(shared, truststore)
+        self.federations = Federations(shared, truststore, cache.groups)
+        self.groups = Groups(shared, cache, self.federations)
         self.users = Users(shared, self.policies, self.federations)
         self.reconcilers: list[Reconciler] = [self.groups, self.policies, self.federations, self.users]
         if keycloak:
             built_ins = BuiltIns(context, self.users.informer, self.groups.informer)
-            self.reconcilers[:0] = [keycloak.connection, built_ins]
+            self.reconcilers[:0] = [keycloak.connection, built_ins, DirectoryUsers(context, keycloak)]
         self.credentials.listen(self._credentials_changed)
 
     def _credentials_changed(self, *_: object) -> None:

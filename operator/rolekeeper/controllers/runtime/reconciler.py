@@ -72,11 +72,14 @@ class Reconciler(ABC):
     def _report_failure(self, error: Exception, *, first: bool) -> None:
         if first and isinstance(error, KubeError) and error.status == 409:
             return  # someone wrote between our read and our write: the ordinary cue to look again
+        self._report(self.retrying(error, first=first))
+
+    def retrying(self, error: Exception, *, first: bool) -> Outcome:
         expected = isinstance(error, RolekeeperError)
         if first and not expected:
             log.error("%s failed", self.name, exc_info=error)
         message = str(error) if expected else f"unexpected {type(error).__name__}: see the operator's log"
-        self._report(Outcome(State.RECONCILING, "Retrying", message))
+        return Outcome(State.RECONCILING, "Retrying", message)
 
     def _report(self, outcome: Outcome) -> None:
         if outcome != self.outcome and not (outcome.state is self.outcome.state is State.READY):
