@@ -135,6 +135,10 @@ class Users(IdentityReconciler[UserSpec]):
         except KeycloakError as error:
             if error.status != 400:
                 raise
+            if str(error) == "Could not create user":  # all that Keycloak 26.4 says of a directory's failure
+                raise wait(
+                    "KeycloakError", "Keycloak cannot create a user, as happens while a directory fails"
+                ) from None
             # A change of the User, its Secret or the policy brings the next try sooner.
             pause = _RESYNCS_AFTER_A_REFUSAL * self.settings.keycloak_resync
             raise ReconcileError(State.STALLED, "Refused", f"Keycloak refuses it: {error}", pause) from None
