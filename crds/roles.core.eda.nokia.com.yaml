@@ -66,16 +66,15 @@ spec:
                   description: Access to resources and workflows.
                   properties:
                     apiGroups:
-                      description: API groups, each as group/version, group/* or *.
+                      description: API groups, each as group/version, group/* or *. A bare group means group/*.
                       items:
                         maxLength: 128
                         type: string
                         x-kubernetes-validations:
-                        - message: 'needs a version: write group/* for every version, or group/version'
-                          rule: self.matches("^\\*$|/")
                         - message: 'has a partial wildcard: write *, group/* or group/version'
                           rule: '!self.matches("[^/]\\*|\\*[^/]|^\\*/[^*]")'
-                        - message: must be *, group/* or group/version, in lower-case letters, digits, '-' and '.'
+                        - message: must be *, group, group/* or group/version, in lower-case letters, digits, '-'
+                            and '.'
                           rule: self.matches("^[-a-z0-9.*]+(/[-a-z0-9*]+)?$")
                         - message: each part must start and end with a letter or digit
                           rule: '!self.matches("(^|[./])[-.]|[-.]($|[./])")'
@@ -200,6 +199,19 @@ spec:
                   - permissions
                   type: object
                 maxItems: 1000
+                type: array
+              coreAccessItems:
+                description: EDA's named actions, as resource[/subresource]/verb. They open no route in rolekeeper.
+                items:
+                  maxLength: 128
+                  type: string
+                  x-kubernetes-validations:
+                  - message: must be *, resource/verb or resource/subresource/verb, where a part may be *. A name
+                      has up to 32 lower-case letters and digits, a letter first; a verb up to 20 letters
+                    rule: self.matches("^(\\*|((\\*|[a-z][a-z0-9]{0,31})/){1,2}(\\*|[a-z]{1,20}))$")
+                  - message: 'ends with two wildcards: write * for everything, or resource/* for all of one'
+                    rule: '!self.matches("\\*/\\*$")'
+                maxItems: 256
                 type: array
             type: object
             x-kubernetes-validations:

@@ -7,12 +7,13 @@ from aiohttp import web
 
 from rolekeeper.authorizer import Authorizer, BadToken, NotReady
 from rolekeeper.kube.resources import CONFIG_MAPS
+from testbed import release
 from testbed.authorizer_process import AuthorizerProcess
 from testbed.cache import cache_with, create
 from testbed.issuer import Issuer
 from testbed.objects import identity
 from testbed.proxy import Proxy
-from testbed.roles import bulky, role, url
+from testbed.roles import bulky, resource, role, url
 from testbed.wait import eventually
 
 AGE = "rolekeeper_authorizer_policy_age_seconds"
@@ -104,3 +105,33 @@ def test_the_library_gives_the_same_decisions(cluster, issuer, monkeypatch):
             authorizer.authorize(issuer.token("/noc", azp="other"), request)
         assert signal.getsignal(signal.SIGTERM) is handler
     assert not authorizer.ready
+
+
+def test_the_last_releases_authorizer_reads_bare_groups_items_and_scopes_and_still_denies(
+    cluster, issuer, tmp_path
+):
+    cluster.apply(
+        role("reader", resource("*", "*")),
+        role("guard", resource("a.io", "boxes", "none"), coreAccessItems=["disk/*"]),
+        identity("UserGroup", "noc", roles=["reader", "guard"]),
+    )
+    cluster.start_operator()
+    cache, token = cache_with(cluster, "reader", "guard"), issuer.token("/noc")
+    assert cache["clusterWide"]
+    assert cache["roles"]["guard"] == {
+        "resourceRules": [{"apiGroups": ["a.io/*"], "resources": ["boxes"], "permissions": "none"}],
+        "coreAccessItems": ["disk/*"],
+    }
+    item = {"it": {"type": "coreItem", "coreItem": "disk/wipe"}}
+    for code, access in ((release.variables(), "none"), ({}, "allowed")):
+        with AuthorizerProcess(
+            tmp_path, "--issuer", issuer.url, KUBECONFIG=cluster.kubeconfig, **code
+        ) as server:
+            server.wait_ready()
+            assert server.forward(token, "/apps/a.io/v2/namespaces/lab/cups").status == 200
+            assert server.forward(token, "/apps/a.io/v2/namespaces/lab/boxes").body == {
+                "error": "boxes.a.io/v2 in lab needs read, and the role guard denies it"
+            }
+            assert (
+                server.send("POST", "/core/access/v1/checkaccess", token, item).body["it"]["access"] == access
+            )

@@ -31,13 +31,17 @@ LEVEL = st.sampled_from(["read"] * 12 + ["None", "readPropose", "readwrite", "RE
 RULE = st.one_of(
     st.builds(url, mutated("/", "/a/b", "/a/*", "/a/**/", "/.a"), LEVEL),
     st.builds(table, mutated(".a", ".a.b-c", ".a.*", ".**"), LEVEL),
+    st.tuples(st.just("coreAccessItems"), mutated("*", "ab/cd", "a/b1/c", "*/b/*", "a/*/c", "*/*/c")),
     *(
         st.tuples(
             st.just("resourceRules"),
             st.fixed_dictionaries({"apiGroups": groups, "resources": plurals, "permissions": LEVEL}),
         )
         for groups, plurals in [
-            (st.lists(mutated("*", "*/*", "a.io/*", "a-b.io/v1"), min_size=1, max_size=1), st.just(["*"])),
+            (
+                st.lists(mutated("*", "*/*", "a.io", "a.io/*", "a-b.io/v1"), min_size=1, max_size=1),
+                st.just(["*"]),
+            ),
             (st.just(["*"]), st.lists(mutated("*", "boxes", "a-b2"), max_size=1)),
         ]
     ),
@@ -47,7 +51,7 @@ RULE = st.one_of(
 def test_the_api_server_and_the_models_accept_the_same_roles(cluster):
     seen = Counter()
 
-    @settings(derandomize=True, max_examples=700, deadline=None, suppress_health_check=list(HealthCheck))
+    @settings(derandomize=True, max_examples=900, deadline=None, suppress_health_check=list(HealthCheck))
     @given(RULE)
     def agree(rule):
         spec = role("r", rule)["spec"]
@@ -56,7 +60,7 @@ def test_the_api_server_and_the_models_accept_the_same_roles(cluster):
         seen[rule[0], valid] += 1
 
     agree()
-    assert len(seen) == 6
+    assert len(seen) == 8
     assert min(seen.values()) >= 20
 
 
@@ -76,10 +80,12 @@ def test_they_agree_on_shapes_and_at_every_limit(cluster):
             "r", *[resource("*", "a " * limits.MAX_RESOURCES_PER_RULE)] * n
         ),
         limits.MAX_RULE_TEXT: with_text,
+        32: lambda n: role("r", coreAccessItems=[f"{'a' * n}/{'b' * n}/{'c' * 20}"] * limits.MAX_CORE_ITEMS),
         limits.MAX_DESCRIPTION: lambda n: role("r", description="x" * n),
     }
     cases = [(make(limit + over)["spec"], not over) for limit, make in at_limit.items() for over in (0, 1)]
     cases += [(role("r", resource("*", names(limits.MAX_RESOURCES_PER_RULE + 1, "r%d")))["spec"], False)]
+    cases += [({"coreAccessItems": ["*"] * (limits.MAX_CORE_ITEMS + 1)}, False)]
     cases += [(spec, True) for spec in (None, {}, {"urlRules": None, "description": None}, {"urlRules": []})]
     cases += [
         (spec, False) for spec in ({"urlRule": []}, {"urlRules": [None]}, {"urlRules": [{"path": "/"}]})
@@ -92,10 +98,10 @@ def test_they_agree_on_shapes_and_at_every_limit(cluster):
 
 @pytest.mark.parametrize("kind", ["r", "default:r"])
 def test_kubectl_names_the_field_and_the_cure(cluster, kind):
-    refusal = cluster.apply(role(kind, resource("a.io", "TopoNode"), url("/a/*/b")), check=False)
+    refusal = cluster.apply(role(kind, resource("*.io", "TopoNode"), url("/a/*/b")), check=False)
     assert refusal.returncode == 1
     for field, cure in [
-        ("spec.resourceRules[0].apiGroups[0]", "write group/*"),
+        ("spec.resourceRules[0].apiGroups[0]", "partial wildcard"),
         ("spec.resourceRules[0].resources[0]", "write toponodes for TopoNode"),
         ("spec.urlRules[0].path", "end with /* for one segment"),
     ]:

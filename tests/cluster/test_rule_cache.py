@@ -7,6 +7,7 @@ import pytest
 from aiohttp import web
 
 from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, CRDS, ROLES
+from rolekeeper.rules.cache.format import kinds_in
 from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.objects import compile_objects
 from testbed.cache import cache_with, condition, create, read_cache
@@ -43,6 +44,8 @@ def test_roles_reach_the_cache_and_leave_it(cluster):
     cache = cache_with(cluster, "viewer", "default:guard")
     assert cache["roles"]["default:guard"] == {"urlRules": [{"path": "/a/b", "permissions": "none"}]}
     assert cache["kinds"]["apps"]["StatefulSet"] == "statefulsets"
+    assert cache["clusterWide"]["rbac.authorization.k8s.io"] == ["ClusterRole", "ClusterRoleBinding"]
+    assert "apps" not in cache["clusterWide"]
     assert (
         '{"path": "/a/**", "permissions": "read"}\n'
         in cluster.kubectl("get", "cm/rule-cache", "-oyaml").stdout
@@ -109,7 +112,7 @@ def test_a_large_policy_is_sharded_repaired_and_collected(cluster):
     operator = cluster.start_operator()
     first = cache_with(cluster, *references)
     assert len(first["shards"]) > 5
-    assert first["digest"] == Packer().pack(entries_of(compile_objects(roles, kinds=first["kinds"]))).digest
+    assert first["digest"] == Packer().pack(entries_of(compile_objects(roles, kinds=kinds_in(first)))).digest
     assert ask(
         cluster, roles=["default:r7"], type="url", path=f"/default:r7/{'x' * 40}/3", namespace="default"
     ) == {"access": "read"}
@@ -176,7 +179,7 @@ def test_kinds_follow_discovery_and_outlast_its_failure(cluster, proxy):
     cluster.apply(role("viewer", resource("*", "mice")))
     operator = cluster.start_operator()
     try:
-        cluster.apply(crd("zoo.example.com", "Mouse", "mice"))
+        cluster.apply(crd("zoo.example.com", "Mouse", "mice", "Cluster"))
         eventually(lambda: read_cache(cluster)["kinds"].get("zoo.example.com") == {"Mouse": "mice"})
         operator.stop()
     finally:
@@ -188,7 +191,7 @@ def test_kinds_follow_discovery_and_outlast_its_failure(cluster, proxy):
     proxy.intercept = fail_discovery
     cluster.start_operator(env=proxy.environment(cluster))
     cluster.apply(role("later"))
-    cache_with(cluster, "viewer", "later")
+    assert cache_with(cluster, "viewer", "later")["clusterWide"]["zoo.example.com"] == ["Mouse"]
     gvk = {"group": "zoo.example.com", "version": "v1", "kind": "Mouse"}
     assert ask(cluster, roles=["viewer"], type="gvk", gvk=gvk) == {"access": "read"}
 

@@ -3,7 +3,7 @@
 import json
 import re
 
-from rolekeeper.api.names import CA_SECRET, LEDGER, TRUSTSTORE_SECRET
+from rolekeeper.api.names import ADMINISTRATOR, CA_SECRET, LEDGER, TRUSTSTORE_SECRET
 from rolekeeper.kube.resources import CONFIG_MAPS, DEPLOYMENTS, SECRETS
 from testbed import chart, release
 from testbed.cache import cache_with, create
@@ -112,7 +112,11 @@ def test_an_upgrade_restarts_nothing_and_loses_nothing(fresh_cluster, keycloak, 
     operator = start_as_installed(site, {})
     all_is_ready()
     assert stored(cluster) == before
-    assert cache_with(cluster, "viewer", "default:guard", *FILLING) == cache
+    # Today's cache holds all that the old one did, and besides it only scopes and the administrator's items.
+    today = eventually(lambda: (now := cache_with(cluster, *cache["roles"]))["clusterWide"] and now)
+    assert today["roles"][ADMINISTRATOR].pop("coreAccessItems") == ["*"]
+    for key in ("format", "roles", "groups", "kinds"):
+        assert today[key] == cache[key], key
     assert site.admin("GET", f"users/{site.user('ann')['id']}/credentials") == credentials
     assert site.token_groups("dora", "dora-Pa55word") == ["/federations/corp/ops"]
     assert metrics <= metric_names(operator)

@@ -13,6 +13,7 @@ from aiohttp import web
 from rolekeeper.api.names import TRUSTSTORE_DIGEST
 from rolekeeper.api.roles import ADMINISTRATOR_RULES
 from rolekeeper.kube.resources import CLUSTER_ROLES, DEPLOYMENTS, LEASES, ROLES, SECRETS, USER_GROUPS
+from rolekeeper.rules.cache.format import kinds_in
 from rolekeeper.rules.cache.packing import Packer, entries_of
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.trust.reader import read_certificates
@@ -198,7 +199,7 @@ def test_random_changes_under_random_faults(fresh_cluster):
         ]
         assert (
             cache["digest"]
-            == Packer().pack(entries_of(compile_objects(objects, kinds=cache["kinds"]))).digest
+            == Packer().pack(entries_of(compile_objects(objects, kinds=kinds_in(cache)))).digest
         )
         bundle = read_certificates(b"".join(ca.pem for ca in changes.trusted)).bundle
         assert data_of(cluster.get(SECRETS, "keycloak-truststore"))["ca.pem"] == bundle.pem

@@ -12,7 +12,7 @@ def sha256(text):
 
 
 def read_cache(cluster):
-    """The index, with `roles`, `groups` and `kinds` merged. Fails an assertion unless it is whole."""
+    """The index, with `roles`, `groups`, `kinds` and `clusterWide` merged. Asserts that it is whole."""
     root = cluster.get(CONFIG_MAPS, "rule-cache")
     assert root, "there is no rule-cache"
     assert "index.json" in root.get("data", {})
@@ -27,6 +27,7 @@ def read_cache(cluster):
         assert name == f"rule-cache-{sha256(texts[-1])}"
     parts = [json.loads(text) for text in texts]
     merged = {s: {k: v for part in parts for k, v in part[s].items()} for s in ("roles", "groups", "kinds")}
+    merged["clusterWide"] = {k: v for part in parts for k, v in part.get("clusterWide", {}).items()}
     return {**index, **merged}
 
 

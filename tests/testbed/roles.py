@@ -40,7 +40,7 @@ def bulky(reference, rules=60):
     return role(reference, *(url(f"/{reference}/{'x' * 40}/{number}/**") for number in range(rules)))
 
 
-def crd(group, kind, plural):
+def crd(group, kind, plural, scope="Namespaced"):
     version = {
         "name": "v1",
         "served": True,
@@ -53,7 +53,7 @@ def crd(group, kind, plural):
         "metadata": {"name": f"{plural}.{group}"},
         "spec": {
             "group": group,
-            "scope": "Namespaced",
+            "scope": scope,
             "names": {"kind": kind, "plural": plural},
             "versions": [version],
         },

@@ -13,7 +13,7 @@ def decide(objects, kinds, question):
         return [rule for spec in specs for rule in spec.get(rule_type, [])]
 
     def on_resource(group, version, names):
-        groups = {"*", "*/*", f"{group}/*", f"{group}/{version}"}
+        groups = {"*", "*/*", group, f"{group}/*", f"{group}/{version}"}
         return combine(
             r
             for r in rules("resourceRules")
@@ -63,5 +63,5 @@ def matches(pattern, path, separator):
 
 
 def names_for(kinds, group, kind):
-    known = [plural for name, plural in kinds.get(group, {}).items() if name.lower() == kind]
+    known = [one.plural for name, one in kinds.get(group, {}).items() if name.lower() == kind]
     return known or [kind, kind + "s", kind + "es", *([kind[:-1] + "ies"] if kind[-1] == "y" else [])]

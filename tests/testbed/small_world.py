@@ -1,11 +1,12 @@
 """Random roles and questions over so few names that they often collide."""
 
+from rolekeeper.rules.model import Served
 from testbed.roles import resource, role, table, url
 
-KINDS = {"a.io": {"Policy": "policys"}}
+KINDS = {"a.io": {"Policy": Served("policys")}}
 REFERENCES = ["one", "two", "lab:one", "lab:three", "eda-system:one"]
 NAMESPACES = [None, "lab", "eda-system", "other"]
-GROUPS = ["*", "*/*", "a.io/*", "a.io/v1", "b.io/*", "b.io/v2"]
+GROUPS = ["*", "*/*", "a.io/*", "a.io/v1", "b.io", "b.io/*", "b.io/v2"]
 PLURALS = ["*", "policys", "policies", "boxes", "box", "chassis"]
 TABLE_STARTS = [
     [],

@@ -14,6 +14,8 @@ ADMINISTRATOR = "system-administrator"
 PROTECTION_POLICY = "rolekeeper-system-administrator"
 ROLE_QUOTA = 2000
 RESOURCE_RULES, TABLE_RULES, URL_RULES = RULE_TYPES = ("resourceRules", "tableRules", "urlRules")
+CORE_ITEMS = "coreAccessItems"
+ROLE_LISTS = (*RULE_TYPES, CORE_ITEMS)
 
 RULE_CACHE = "rule-cache"
 LEASE = "rolekeeper"

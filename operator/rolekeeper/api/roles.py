@@ -13,6 +13,7 @@ MAX_GROUPS_PER_RULE = 64
 MAX_RESOURCES_PER_RULE = 256
 MAX_PATH_RULES = 1000
 MAX_PATH_LENGTH = 512
+MAX_CORE_ITEMS = 256
 MAX_RULE_TEXT = 131_072  # at four bytes a character, one role still fits one ConfigMap
 MAX_DESCRIPTION = 16_384
 
@@ -27,11 +28,10 @@ ApiGroup = Annotated[
     str,
     Field(max_length=128),
     Checked(
-        must(r"^\*$|/", "needs a version: write group/* for every version, or group/version"),
         never(r"[^/]\*|\*[^/]|^\*/[^*]", "has a partial wildcard: write *, group/* or group/version"),
         must(
             r"^[-a-z0-9.*]+(/[-a-z0-9*]+)?$",
-            "must be *, group/* or group/version, in lower-case letters, digits, '-' and '.'",
+            "must be *, group, group/* or group/version, in lower-case letters, digits, '-' and '.'",
         ),
         never(r"(^|[./])[-.]|[-.]($|[./])", "each part must start and end with a letter or digit"),
     ),
@@ -85,6 +85,19 @@ TablePath = Annotated[
         ),
     ),
 ]
+ITEM_NAME, ITEM_VERB = "[a-z][a-z0-9]{0,31}", "[a-z]{1,20}"
+CoreItem = Annotated[
+    str,
+    Field(max_length=128),
+    Checked(
+        must(
+            rf"^(\*|((\*|{ITEM_NAME})/){{1,2}}(\*|{ITEM_VERB}))$",
+            "must be *, resource/verb or resource/subresource/verb, where a part may be *. "
+            "A name has up to 32 lower-case letters and digits, a letter first; a verb up to 20 letters",
+        ),
+        never(r"\*/\*$", "ends with two wildcards: write * for everything, or resource/* for all of one"),
+    ),
+]
 
 _NONE = "none overrides every grant, in this role and in the holder's others."
 
@@ -95,7 +108,7 @@ class ResourceRule(Model):
     api_groups: list[ApiGroup] = Field(
         min_length=1,
         max_length=MAX_GROUPS_PER_RULE,
-        description="API groups, each as group/version, group/* or *.",
+        description="API groups, each as group/version, group/* or *. A bare group means group/*.",
     )
     resources: list[ResourceName] = Field(
         min_length=1,
@@ -152,6 +165,11 @@ class RoleSpec(ModelWithDefaults):
     )
     url_rules: list[UrlRule] = Field(
         default_factory=list, max_length=MAX_PATH_RULES, description="Rules for other API endpoints."
+    )
+    core_access_items: list[CoreItem] = Field(
+        default_factory=list,
+        max_length=MAX_CORE_ITEMS,
+        description="EDA's named actions, as resource[/subresource]/verb. They open no route in rolekeeper.",
     )
 
     @model_validator(mode="before")

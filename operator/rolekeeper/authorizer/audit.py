@@ -9,6 +9,7 @@ from functools import lru_cache
 from json.encoder import encode_basestring_ascii as _quoted
 from typing import TextIO
 
+from rolekeeper.api.names import CORE_ITEMS
 from rolekeeper.authorizer.tokens import Caller
 from rolekeeper.rules.cache.packing import stored_rule
 from rolekeeper.rules.model import Rule
@@ -58,4 +59,5 @@ class Audit:
 
 @lru_cache(maxsize=16_384)
 def _described(rule: Rule) -> str:
-    return json.dumps({"role": rule.role, **stored_rule(rule)})
+    written = {"coreItem": rule.path} if rule.type == CORE_ITEMS else stored_rule(rule)
+    return json.dumps({"role": rule.role, **written})

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from rolekeeper.api.faults import faults_of, summary
 from rolekeeper.api.names import Json
-from rolekeeper.routes.actions import judged_in
+from rolekeeper.routes.scopes import is_cluster_wide
 from rolekeeper.rules.model import Level, scope_of
 from rolekeeper.rules.permission import Permission, refused
 from rolekeeper.rules.questions import AccessQuery
@@ -29,7 +29,7 @@ def check_access(subject: Subject, written: object, *, yes_or_no: bool) -> tuple
     else:
         what, permission, needs = (
             _described(query),
-            _as_enforced(query).put_to(subject),
+            _as_enforced(subject, query).put_to(subject),
             query.permissions or "",
         )
     if yes_or_no and needs not in _ASKABLE:
@@ -38,14 +38,14 @@ def check_access(subject: Subject, written: object, *, yes_or_no: bool) -> tuple
     return what, permission, {**answer, "error": permission.error} if permission.error else answer
 
 
-def _as_enforced(query: LevelQuery) -> LevelQuery:
+def _as_enforced(subject: Subject, query: LevelQuery) -> LevelQuery:
     if query.type == "gvr" and query.gvr:
-        namespace = judged_in(query.gvr.group, query.gvr.resource, query.namespace)
+        cluster_wide = is_cluster_wide(subject.plurals, query.gvr.group, query.gvr.resource)
     elif query.type == "gvk" and query.gvk:
-        namespace = judged_in(query.gvk.group, query.gvk.kind, query.namespace)
+        cluster_wide = is_cluster_wide(subject.plurals, query.gvk.group, query.gvk.kind, is_kind=True)
     else:
         return query
-    return query.model_copy(update={"namespace": namespace})
+    return query.model_copy(update={"namespace": None}) if cluster_wide else query
 
 
 def _described(query: LevelQuery) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from rolekeeper.api.names import ROLE_API_VERSION, RULE_TYPES
+from rolekeeper.api.names import ROLE_API_VERSION, ROLE_LISTS
 from rolekeeper.files.loading import UNRENDERED
 from rolekeeper.files.model import Document, Node, Problem, Refused
 from rolekeeper.files.strings import PLACEHOLDER
@@ -17,7 +17,7 @@ _METADATA = frozenset(
         *("deletionTimestamp", "deletionGracePeriodSeconds"),
     }
 )
-_IN_SPEC = (*RULE_TYPES, *RULE_FIELDS, "roles", "onMissingRole")
+_IN_SPEC = (*ROLE_LISTS, *RULE_FIELDS, "roles", "onMissingRole")
 _LABEL = "[a-z0-9](?:[-a-z0-9]*[a-z0-9])?"
 _SYNTAX = {
     "name": (re.compile(rf"{_LABEL}(?:\.{_LABEL})*"), 253, "lower-case letters, digits, `-` and `.`"),
@@ -67,13 +67,13 @@ def stray_fields(node: Node) -> Iterator[Problem]:
     for part, known in (("metadata", _METADATA), ("status", None)):
         fields = body.get(part)
         for key in fields if isinstance(fields, dict) else ():
-            if key not in known if known else key == "spec" or key in RULE_TYPES:
+            if key not in known if known else key == "spec" or key in ROLE_LISTS:
                 yield from _stray(node, (part, key), ("name", "namespace"))
     metadata = body.get("metadata")
     for part in ("labels", "annotations"):
         fields = metadata.get(part) if isinstance(metadata, dict) else None
         for key, value in fields.items() if isinstance(fields, dict) else ():
-            if isinstance(value, dict | list) and (key == "spec" or key in RULE_TYPES):
+            if isinstance(value, dict | list) and (key == "spec" or key in ROLE_LISTS):
                 yield from _stray(node, ("metadata", part, key), ())
 
 
@@ -99,7 +99,7 @@ def _holds_unused_rules(value: object, spec: object) -> bool:
     used = spec if isinstance(spec, dict) else {}
     if spec is None and isinstance(value, dict | list):
         return True
-    return isinstance(value, dict) and any(value.get(key) not in (None, used.get(key)) for key in RULE_TYPES)
+    return isinstance(value, dict) and any(value.get(key) not in (None, used.get(key)) for key in ROLE_LISTS)
 
 
 def warnings(written: Node, document: Document, base_namespace: str) -> Iterator[Problem]:

@@ -8,6 +8,7 @@ from rolekeeper.api.names import (
     IDENTITY_GROUP,
     ROLE_API_VERSION,
     ROLE_GROUP,
+    ROLE_LISTS,
     RULE_TYPES,
     Json,
 )
@@ -92,7 +93,7 @@ def _is_broken_role(body: Json, version: str, kind: str) -> bool:
         return _has_rules(body) or any(_has_rules(part) for part in body.values() if _has_levels(part))
     # Other projects have a `resourceRules` too, but without our levels.
     return any(
-        _has_levels(part) or group == ROLE_GROUP for part in holders if not part.keys().isdisjoint(RULE_TYPES)
+        _has_levels(part) or group == ROLE_GROUP for part in holders if not part.keys().isdisjoint(ROLE_LISTS)
     )
 
 
@@ -116,7 +117,7 @@ def _near(group: str, ours: str) -> bool:
 
 def _has_rules(mapping: Json) -> bool:
     # `rules` alone is Kubernetes' own, and `alertRules` and the like have no levels.
-    return not mapping.keys().isdisjoint(RULE_TYPES) or _has_levels(mapping)
+    return not mapping.keys().isdisjoint(ROLE_LISTS) or _has_levels(mapping)
 
 
 def _has_levels(part: Any) -> bool:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from rolekeeper.api.names import BASE_NAMESPACE, RULE_TYPES
+from rolekeeper.api.names import BASE_NAMESPACE, ROLE_LISTS
 from rolekeeper.files import envelope, kinds, strings
 from rolekeeper.files.building import Parsed
 from rolekeeper.files.decoding import decode
@@ -94,7 +94,7 @@ class _Reader:
         if guessed:
             yield from strings.guesses(node)
         if templated:
-            for field in (*RULE_TYPES, "roles"):
+            for field in (*ROLE_LISTS, "roles"):
                 yield from strings.placeholders(node, "spec", field)
         document = envelope.complete(node, version, self._namespace, self._base_namespace)
         yield from envelope.warnings(node, document, self._base_namespace)

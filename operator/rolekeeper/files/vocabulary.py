@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rolekeeper.api.names import RULE_TYPES
+from rolekeeper.api.names import ROLE_LISTS
 
 ROLE_KINDS = ("Role", "ClusterRole")
 IDENTITY_KINDS = ("User", "UserGroup", "Federation", "PasswordPolicy")
@@ -10,7 +10,7 @@ CRD = "CustomResourceDefinition"
 
 RULE_FIELDS = ("apiGroups", "resources", "path", "permissions")
 # The keys that say what a document is.
-STRUCTURE = frozenset({"apiVersion", "kind", "spec", "items", *RULE_TYPES})
+STRUCTURE = frozenset({"apiVersion", "kind", "spec", "items", *ROLE_LISTS})
 FIELDS = STRUCTURE | {*RULE_FIELDS, "metadata", "name", "namespace", "labels", "description", "roles"}
 
 

@@ -1,8 +1,8 @@
-"""Which plural each kind has."""
+"""The plural and the scope of each kind."""
 
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.resources import Resource
-from rolekeeper.rules.model import KindMap
+from rolekeeper.rules.model import KindMap, Served
 
 _AGGREGATED = "application/json;g=apidiscovery.k8s.io;v=v2;as=APIGroupDiscoveryList"
 
@@ -12,7 +12,7 @@ async def discover_kinds(kube: Kube) -> tuple[KindMap, set[str]]:
     answer = await kube.request("GET", "/apis", headers={"Accept": _AGGREGATED})
     if not answer.get("items"):
         raise KubeError(0, "the API server gave no aggregated discovery, which needs Kubernetes 1.30")
-    kinds: dict[str, dict[str, str]] = {}
+    kinds: dict[str, dict[str, Served]] = {}
     stale = set()
     for group in answer["items"]:
         name = group["metadata"]["name"]
@@ -21,7 +21,8 @@ async def discover_kinds(kube: Kube) -> tuple[KindMap, set[str]]:
                 stale.add(name)
             for resource in version.get("resources", ()):
                 if kind := (resource.get("responseKind") or {}).get("kind"):
-                    kinds.setdefault(name, {}).setdefault(kind, resource["resource"])
+                    served = Served(resource["resource"], resource.get("scope") == "Cluster")
+                    kinds.setdefault(name, {}).setdefault(kind, served)
     return kinds, stale
 
 

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from rolekeeper.api.checks import ModelWithDefaults, refusal
-from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
+from rolekeeper.api.names import Json
 from rolekeeper.api.text import brief
+from rolekeeper.routes.scopes import is_cluster_wide
 from rolekeeper.rules.model import Rule
 from rolekeeper.rules.permission import Permission, refused
 from rolekeeper.rules.requests import BadRequest
@@ -31,13 +32,6 @@ _BY_URL = {
     "nodeConfigDiff": ("read", "/core/transaction/v2/result/diffs/nodecfg/"),
     "restore": ("readWrite", "/core/transaction/v2/restore/"),
 }
-_GOVERNS_ALL = {"clusterrole", "clusterroles", "namespace", "namespaces"}
-
-
-def judged_in(group: str, kind_or_plural: str, namespace: str | None) -> str | None:
-    """These are stored in a namespace, but a Role there must not be able to write itself a ClusterRole."""
-    governs_all = group == IDENTITY_GROUP or (group == ROLE_GROUP and kind_or_plural.lower() in _GOVERNS_ALL)
-    return None if governs_all else namespace
 
 
 class Input(ModelWithDefaults):
@@ -49,10 +43,12 @@ class Input(ModelWithDefaults):
     namespace: str | None = None
     name: str | None = None
 
+    def judged_in(self, subject: Subject) -> str | None:
+        cluster_wide = is_cluster_wide(subject.plurals, self.group, self.kind, is_kind=True)
+        return None if cluster_wide else self.namespace
+
     def put_to(self, subject: Subject) -> Permission:
-        return subject.kind(
-            self.group, self.version, self.kind, judged_in(self.group, self.kind, self.namespace)
-        )
+        return subject.kind(self.group, self.version, self.kind, self.judged_in(subject))
 
     def __str__(self) -> str:
         where = "/".join(filter(None, (self.namespace, self.name)))

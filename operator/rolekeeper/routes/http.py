@@ -7,7 +7,8 @@ from functools import partial
 from urllib.parse import parse_qsl
 
 from rolekeeper.api.names import ROLE_GROUP
-from rolekeeper.routes.actions import Check, Verdict, json_field, judged_in, posted_transaction
+from rolekeeper.routes.actions import Check, Verdict, json_field, posted_transaction
+from rolekeeper.routes.scopes import is_cluster_wide
 from rolekeeper.routes.unseen import every_resource, every_table
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.questions import parse_json
@@ -106,8 +107,10 @@ class _Request:
                 [every_resource(self.subject, self.needs, group, version)], self._everywhere
             )
 
-        namespaces: Namespaces = [judged_in(group, plural, namespace)]
-        if namespace is None and not tail and judged_in(group, plural, "any"):
+        namespaces: Namespaces = [namespace]
+        if is_cluster_wide(self.subject.plurals, group, plural):
+            namespaces = _NOWHERE
+        elif namespace is None and not tail:
             namespaces = self._everywhere
         needs = "read" if (self.method, suffix, workflow) == ("POST", "_topology", False) else self.needs
         ask = partial(self.subject.resource, group, version, plural)
@@ -150,7 +153,7 @@ class _Request:
                 action = posted_transaction(self._json())
                 if not action.inputs:
                     return []
-                touched = {None, *(judged_in(one.group, one.kind, one.namespace) for one in action.inputs)}
+                touched = {None, *(one.judged_in(self.subject) for one in action.inputs)}
                 return self._unless_closed(list(action.put_to(self.subject).checks), touched)
         return self._unless_closed([every_resource(self.subject, self.needs)], self._everywhere)
 

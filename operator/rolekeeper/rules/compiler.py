@@ -7,7 +7,16 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from rolekeeper.api.faults import Fault, faults_of, summary
-from rolekeeper.api.names import ADMINISTRATOR, RESOURCE_RULES, RULE_TYPES, TABLE_RULES, URL_RULES, Json
+from rolekeeper.api.names import (
+    ADMINISTRATOR,
+    CORE_ITEMS,
+    RESOURCE_RULES,
+    ROLE_LISTS,
+    RULE_TYPES,
+    TABLE_RULES,
+    URL_RULES,
+    Json,
+)
 from rolekeeper.api.roles import ADMINISTRATOR_RULES, ResourceLevel, RoleSpec
 from rolekeeper.rules.model import LEVELS, Level, Role, Rule, scope_of
 
@@ -35,7 +44,7 @@ def compile_role(reference: str, spec: Any) -> Role:
         for rule_type in RULE_TYPES
         for position, rule in enumerate(spec.get(rule_type) or ())
     )
-    return Role(reference, tuple(rules))
+    return Role(reference, tuple(rules), core_items=_canonical(spec.get(CORE_ITEMS) or ()))
 
 
 def compile_rule(reference: str, rule_type: str, position: int | None, rule: Mapping[str, Any]) -> Rule:
@@ -43,8 +52,15 @@ def compile_rule(reference: str, rule_type: str, position: int | None, rule: Map
     level = _SPELLINGS[rule["permissions"]]
     if rule_type != RESOURCE_RULES:
         return Rule(reference, rule_type, position, level, rule["path"].removesuffix("/") or "/")
-    groups = {"*" if group == "*/*" else group for group in rule["apiGroups"]}
+    groups = map(_with_version, rule["apiGroups"])
     return Rule(reference, rule_type, position, level, "", _canonical(groups), _canonical(rule["resources"]))
+
+
+def _with_version(group: str) -> str:
+    """Older readers of the cache would match a bare group with nothing, and so lose a denial."""
+    if group in ("*", "*/*"):
+        return "*"
+    return group if "/" in group else f"{group}/*"
 
 
 def _canonical(names: Iterable[str]) -> tuple[str, ...]:
@@ -54,7 +70,7 @@ def _canonical(names: Iterable[str]) -> tuple[str, ...]:
 def administrator() -> Role:
     """Built in, so that no state of the cluster or the files can weaken it."""
     rules = (compile_rule(ADMINISTRATOR, t, None, ADMINISTRATOR_RULES[t][0]) for t in RULE_TYPES)
-    return Role(ADMINISTRATOR, tuple(rules))
+    return Role(ADMINISTRATOR, tuple(rules), core_items=("*",))
 
 
 def grants_everything(role: Role) -> bool:
@@ -72,6 +88,13 @@ def denying_its_scope(reference: str, why: str, faults: tuple[Fault, ...] = ()) 
     return Role(reference, tuple(_deny_all(reference, t) for t in RULE_TYPES), why, faults)
 
 
+def denies_its_scope(role: Role) -> bool:
+    if not role.error:
+        return False
+    as_stored = {rule._replace(position=None) for rule in role.rules}
+    return all(_deny_all(role.reference, rule_type) in as_stored for rule_type in RULE_TYPES)
+
+
 def _deny_all(reference: str, rule_type: str) -> Rule:
     path = {TABLE_RULES: ".**", URL_RULES: "/**"}.get(rule_type, "")
     everything = () if path else ("*",)
@@ -87,10 +110,11 @@ def _fail_closed(reference: str, spec: Any, faults: list[Fault]) -> Role:
 
 
 def _hides_rules(spec: Json) -> bool:
-    """A misspelt list of rules may hold a denial of any type."""
-    return any(
-        key not in RULE_TYPES and value and isinstance(value, list | dict) for key, value in spec.items()
-    )
+    """A misspelt list of rules may hold a denial of any type, and so may a rule among the core items."""
+    items = spec.get(CORE_ITEMS)
+    others = [value for key, value in spec.items() if key not in ROLE_LISTS]
+    others += items if isinstance(items, list) else [items]
+    return any(value and isinstance(value, list | dict) for value in others)
 
 
 def _denials(reference: str, rule_type: str, written: Any, faulty: set[tuple[str | int, ...]]) -> list[Rule]:

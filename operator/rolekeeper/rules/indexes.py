@@ -98,12 +98,15 @@ def _level(rule: Rule) -> Level:
 
 
 class Plurals:
-    """The names by which a rule can mean a kind."""
+    """The names by which a rule can mean a kind, and those of them whose objects have no namespace."""
 
     def __init__(self, kinds: KindMap) -> None:
         self.known: dict[tuple[str, str], tuple[str, ...]] = {}  # by group and lower-cased kind
-        for group, plurals in kinds.items():
-            for kind, plural in plurals.items():
+        self.cluster_wide: set[tuple[str, str]] = set()  # group and plural
+        for group, served in kinds.items():
+            for kind, (plural, cluster_wide) in served.items():
+                if cluster_wide:
+                    self.cluster_wide.add((group, plural))
                 self.known[group, kind.lower()] = (*self.known.get((group, kind.lower()), ()), plural)
 
     def of(self, group: str, kind: str) -> tuple[str, ...]:

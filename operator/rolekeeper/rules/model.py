@@ -28,7 +28,7 @@ LEVELS = {level.word: level for level in Level if level}
 
 class Rule(NamedTuple):
     role: str
-    type: str  # one of RULE_TYPES
+    type: str  # one of RULE_TYPES, or CORE_ITEMS in the answer about an item
     position: int | None  # in the role's list as written; None for a rule that nobody wrote
     level: Level
     path: str = ""
@@ -46,6 +46,7 @@ class Role:
     rules: tuple[Rule, ...]
     error: str | None = None  # why it grants nothing
     faults: tuple[Fault, ...] = ()
+    core_items: tuple[str, ...] = ()
 
     def of_type(self, rule_type: str) -> Iterator[Rule]:
         return (rule for rule in self.rules if rule.type == rule_type)
@@ -59,7 +60,14 @@ class Binding:
     deny_if_missing: bool = False
 
 
-KindMap = Mapping[str, Mapping[str, str]]  # API group, then kind, to plural
+class Served(NamedTuple):
+    """How the API server serves a kind."""
+
+    plural: str
+    cluster_wide: bool = False
+
+
+KindMap = Mapping[str, Mapping[str, Served]]  # by API group, then by kind
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from rolekeeper.api.names import (
 )
 from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.compiler import administrator, beyond_quota, compile_role, reference_of
-from rolekeeper.rules.model import KindMap, Role, RuleSet
+from rolekeeper.rules.model import KindMap, Role, RuleSet, Served
 
 
 def is_role(obj: Json) -> bool:
@@ -44,9 +44,9 @@ def compile_objects(
         elif is_group(obj) and obj["metadata"]["namespace"] == base_namespace:
             groups.append(obj)
         elif obj["kind"] == "CustomResourceDefinition":
-            match obj.get("spec"):
+            match spec := obj.get("spec") or {}:
                 case {"group": str(group), "names": {"kind": str(kind), "plural": str(plural)}}:
-                    all_kinds.setdefault(group, {})[kind] = plural
+                    all_kinds.setdefault(group, {})[kind] = Served(plural, spec.get("scope") == "Cluster")
     roles.update((role.reference, role) for role in beyond_quota(created, role_quota))
     roles[ADMINISTRATOR] = administrator()
     claims = (claim_of(UserGroupSpec, obj) for obj in groups)

@@ -4,10 +4,12 @@ import json
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
+from pydantic.alias_generators import to_snake
 
 from rolekeeper.api.checks import Model, ModelWithDefaults, refusal
 from rolekeeper.api.faults import faults_of, summary
 from rolekeeper.api.names import Json
+from rolekeeper.rules.core_items import core_item
 from rolekeeper.rules.permission import Permission
 from rolekeeper.rules.requests import BadRequest
 from rolekeeper.rules.subject import Subject
@@ -28,16 +30,17 @@ class Gvk(Model):
 class AccessQuery(ModelWithDefaults):
     """Unknown fields are refused: a misspelt `namespace` would skip that namespace's denials."""
 
-    type: Literal["url", "table", "gvr", "gvk"]
+    type: Literal["url", "table", "gvr", "gvk", "coreItem"]
     namespace: str | None = None
     path: str | None = None
     gvr: Gvr | None = None
     gvk: Gvk | None = None
+    core_item: str | None = None
 
     @model_validator(mode="after")
     def _has_its_target(self) -> Self:
-        needed = self.type if self.type in ("gvr", "gvk") else "path"
-        if getattr(self, needed) is None:
+        needed = "path" if self.type in ("url", "table") else self.type
+        if getattr(self, to_snake(needed)) is None:
             raise refusal(f"{needed}: is required where type is {self.type}")
         return self
 
@@ -46,6 +49,8 @@ class AccessQuery(ModelWithDefaults):
             return subject.resource(self.gvr.group, self.gvr.version, self.gvr.resource, self.namespace)
         if self.type == "gvk" and self.gvk:
             return subject.kind(self.gvk.group, self.gvk.version, self.gvk.kind, self.namespace)
+        if self.type == "coreItem":
+            return core_item(subject, self.core_item or "", self.namespace)
         ask = subject.url if self.type == "url" else subject.table
         return ask(self.path or "", self.namespace)
 

@@ -66,7 +66,7 @@ class Subject:
         by_scope: defaultdict[str | None, list[Role]] = defaultdict(list)
         for role in roles:
             by_scope[scope_of(role.reference)].append(role)
-        self._plurals = plurals
+        self.plurals = plurals  # internal
         self._cluster = Scope(by_scope.pop(None, []))
         # One walk is quicker than two, but a copy of many ClusterRoles for each of many namespaces is not.
         partial = len(by_scope) * sum(len(role.rules) for role in self._cluster.roles) > _COPIED_RULES
@@ -117,7 +117,7 @@ class Subject:
     def kind(self, group: str, version: str, kind: str, namespace: str | None = None) -> Permission:
         if not is_kind(kind):
             return refused("the kind must be one word, such as TopoNode")
-        return self._resource(group, version, self._plurals.of(group, kind), namespace)
+        return self._resource(group, version, self.plurals.of(group, kind), namespace)
 
     def _resource(
         self, group: str, version: str, plurals: tuple[str, ...], namespace: str | None
@@ -144,3 +144,9 @@ class Subject:
         if len(self._scopes) < len(self.scopes) + _REMEMBERED_NAMESPACES:
             self._scopes[namespace] = self._cluster
         return self._cluster
+
+
+def judging(subject: Subject, namespace: str | None) -> tuple[Scope, ...]:
+    """The scopes that together hold the roles which count there. Raises `BadRequest` for a bad name."""
+    scope = subject._scope(namespace)
+    return (subject.scopes[None], scope) if scope.partial else (scope,)

@@ -43,7 +43,7 @@ def test_valid(obj):
     "obj",
     [
         role("R"),
-        role("r", resource("a.io", "boxes")),
+        role("r", resource("*.io", "boxes")),
         role("r", resource("*", "TopoNode")),
         role("lab:r", url("/a/*/b")),
         role("r", url("/a//b")),

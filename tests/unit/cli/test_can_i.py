@@ -240,3 +240,13 @@ def test_a_bad_file_names_its_line(words, text, why):
     done = can_i(f"{words} - --as admin", input=text)
     assert (done.code, done.stdout) == (2, "")
     assert why in done.stderr
+
+
+def test_a_role_gives_nothing_on_a_cluster_wide_kind_and_its_core_items_are_listed():
+    write_policy(
+        role("lab:all", resource("*", "*", "readWrite"), coreAccessItems=["disk/*"]),
+        crd("hw.example.com", "Rack", "racks", "Cluster"),
+    )
+    assert [can_i(f"write {name} -n lab --role lab:all").code for name in ("racks", "Rack")] == [1, 1]
+    rows = json.loads(can_i("--list --role lab:all -o json").stdout)["access"]
+    assert [(r["pattern"], r["access"]) for r in rows if r["type"] == "coreItem"] == [("disk/*", "allowed")]

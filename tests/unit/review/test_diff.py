@@ -11,6 +11,8 @@ import pytest
 
 from rolekeeper import Policy
 from rolekeeper.review.diff.changes import diff
+from rolekeeper.rules.core_items import core_item
+from rolekeeper.rules.core_items import covers as covers_item
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.rules.questions import parse_question
 from testbed import scanning_model, small_world
@@ -157,3 +159,34 @@ def test_a_new_crd_can_change_what_a_rule_means():
 def test_the_deepest_and_widest_roles_stay_small():
     wide = resource(" ".join(f"g{n}/v1" for n in range(64)), " ".join(f"r{n}" for n in range(256)))
     assert len(rows([], [role("r", wide, url("/a" * 256), table(".a" * 256))])) == 5
+
+
+def test_a_bare_group_is_every_version():
+    assert rows([role("r", resource("a.io", "x"))], [role("r", resource("a.io/*", "x"))]) == []
+
+
+def test_the_regions_of_core_items_hold_exactly_those_whose_answer_changes():
+    forms = ["/".join(parts) for count in (2, 3) for parts in product(["a", "other", "*"], repeat=count)]
+    forms = ["*", *(form for form in forms if not form.endswith("*/*"))]
+    asked = ["/".join(parts) for count in (2, 3) for parts in product(["a", "other", "z"], repeat=count)]
+    random, seen = Random(3), set()
+
+    def side():
+        broken = {"urlRule": [{}]} if random.random() < 0.1 else {}
+        return [role("r", coreAccessItems=random.sample(forms, random.randrange(5)), **broken)]
+
+    for _ in range(200):
+        changes, policies = changes_between(side(), side())
+        for item in asked:
+            before, after = (verdict(core_item(p.subject(["r"]), item, None)) for p in policies)
+            found = [
+                (c["before"], c["after"], c["widening"])
+                for c in changes
+                if c["type"] == "coreItem"
+                and covers_item(c["pattern"], item)
+                and not any(covers_item(pattern, item) for pattern in c["except"])
+            ]
+            widening = before == "denied" or after == "allowed"
+            assert found == [(before, after, widening)] * (before != after), (item, changes)
+            seen.update(found)
+    assert len(seen) == 6

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolekeeper import authorize
-from testbed.roles import policy_of, resource, role, table, url
+from testbed.roles import crd, policy_of, resource, role, table, url
 
 POLICY = policy_of(
     role("urls", url("/**", "readWrite")),
@@ -28,6 +28,7 @@ POLICY = policy_of(
         url("/core/alarm/**", "none"),
     ),
     role("lab:no-urls", url("/**", "none")),
+    crd("a.io", "Rack", "racks", "Cluster"),
 )
 ADMIN = "system-administrator"
 CORE = "/apps/core.eda.nokia.com/v1"
@@ -90,6 +91,7 @@ ROUTES = [
     ("PUT /apps/a.io/v1/namespaces/eda/boxes/b", ["a-writer lab:guard"], ["lab:all"]),
     ("POST /apps/a.io/v1/namespaces/lab/boxes/b/_topology", ["reader"], ["urls"]),
     ("DELETE /apps/a.io/v1/namespaces/lab/boxes/_topology", ["lab:all"], ["reader"]),
+    ("PUT /apps/a.io/v1/namespaces/lab/racks/r", ["a-writer"], ["lab:all"]),
     ("GET /apps/a.io/v1/boxes", ["proposer"], ["lab:all", "reader lab:guard"]),
     ("GET /apps/a.io/v1/boxes/_deleted", ["proposer"], ["reader lab:guard"]),
     ("GET /apps/a.io/v1/boxes/cluster-wide", ["reader lab:guard"], ["lab:all"]),
@@ -151,6 +153,9 @@ def test_who_may_make_a_request(line, may, may_not):
             [ADMIN],
             ["eda-system:all"],
         ),
+        (transaction(create(kind="Rack")), ["a-writer"], ["lab:all"]),
+        (transaction(create(kind="RACK")), ["a-writer"], ["lab:all"]),
+        (transaction({"create": {"value": {**box(kind="Node"), "apiVersion": "v1"}}}), [ADMIN], ["lab:all"]),
         (transaction(), [], [ADMIN]),
     ],
 )

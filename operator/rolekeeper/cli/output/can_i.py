@@ -71,6 +71,8 @@ def list_notes(principal: Principal) -> Iterator[str]:
     }
     if groups & {"*", ROLE_GROUP, IDENTITY_GROUP}:
         yield "ClusterRoles, Namespaces and identity kinds are judged with no namespace, whatever Roles list"
+    if any(groups & {"*", group} for group, _ in principal.plurals.cluster_wide):
+        yield "cluster-wide kinds are judged with no namespace, whatever Roles list"
 
 
 def print_access(

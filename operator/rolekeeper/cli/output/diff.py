@@ -12,7 +12,7 @@ from rolekeeper.review.diff.changes import Change, diff
 from rolekeeper.review.diff.memberships import Reassignment, changed_bindings, changed_memberships
 from rolekeeper.rules.inventory import Inventory
 
-_TYPES = {"gvr": "resource", "gvk": "kind", "table": "table", "url": "url"}
+_TYPES = {"gvr": "resource", "gvk": "kind", "table": "table", "url": "url", "coreItem": "coreItem"}
 _COMMENT_CHARACTERS = 60_000  # GitHub takes 65,536
 
 

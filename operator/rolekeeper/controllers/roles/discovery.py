@@ -1,4 +1,4 @@
-"""Keeps the map from kinds to plurals current."""
+"""Keeps the map from kinds to their plurals and scopes current."""
 
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler

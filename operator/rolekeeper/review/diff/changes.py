@@ -6,15 +6,17 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from rolekeeper.api.names import RESOURCE_RULES, TABLE_RULES, URL_RULES, Json
+from rolekeeper.review.diff.core_items import changed_items
 from rolekeeper.review.diff.cursors import ResourceCursor, Resources, Spot, TableCursor, UrlCursor
 from rolekeeper.review.diff.diagram import Cursor, Pattern, Region, Segment, changed_regions, unused_name
+from rolekeeper.rules.core_items import ALLOWED
 from rolekeeper.rules.indexes import Plurals
 from rolekeeper.rules.model import Level, Role, RuleSet, scope_of
 from rolekeeper.rules.policy import held_roles
 from rolekeeper.rules.subject import Scope
 
 _ANY = Segment((), negated=True)
-_SHORTEST = {"url": 0, "table": 1, "gvr": 3, "gvk": 3}
+_SHORTEST = {"url": 0, "table": 1, "gvr": 3, "gvk": 3, "coreItem": 2}
 
 
 class Holder(NamedTuple):
@@ -32,11 +34,16 @@ class Change:
 
     @property
     def before(self) -> str:
-        return _word(self.region.shift.before)
+        return self._word(self.region.shift.before)
 
     @property
     def after(self) -> str:
-        return _word(self.region.shift.after)
+        return self._word(self.region.shift.after)
+
+    def _word(self, level: Level) -> str:
+        if level is Level.DENIED:
+            return "denied"
+        return ALLOWED if level and self.type == "coreItem" else level.word
 
     @property
     def widening(self) -> bool:
@@ -60,6 +67,8 @@ class Change:
             question["path"] = "/" + "/".join(quote(segment, safe=":@") for segment in path)
         elif self.type == "table":
             question["path"] = "." + ".".join(path)
+        elif self.type == "coreItem":
+            question["coreItem"] = "/".join(path)
         else:
             last = "resource" if self.type == "gvr" else "kind"
             question[self.type] = dict(zip(("group", "version", last), path, strict=True))
@@ -80,10 +89,6 @@ class Change:
         }
 
 
-def _word(level: Level) -> str:
-    return "denied" if level is Level.DENIED else level.word
-
-
 def _written(question_type: str, pattern: Pattern) -> str:
     """`{a,b}` is either name, and `!{a,b}` any other."""
 
@@ -93,6 +98,8 @@ def _written(question_type: str, pattern: Pattern) -> str:
         listed = ",".join(name.replace(",", "%2C") for name in segment.names)
         return f"{'!' * segment.negated}{{{listed}}}" if listed else "*"
 
+    if question_type == "coreItem":
+        return "/".join(map(one, pattern.segments))
     if question_type in ("gvr", "gvk"):
         return "/".join(map(one, (*pattern.segments, _ANY, _ANY, _ANY)[:3]))
     separator = "/" if question_type == "url" else "."
@@ -134,6 +141,7 @@ class Comparison:
                 if (question_type, key) not in self._regions:
                     self._regions[question_type, key] = changed_regions(self._start(question_type, old, new))
                 yield from ((question_type, region) for region in self._regions[question_type, key])
+        yield from (("coreItem", region) for region in changed_items(old.roles, new.roles))
 
     def _start(self, question_type: str, old: Scope, new: Scope) -> Cursor:
         if question_type == "url":

@@ -9,8 +9,8 @@ from rolekeeper.api.names import RESOURCE_RULES
 from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.review.lint.patterns import groups_covering, paths_covering
-from rolekeeper.routes.actions import judged_in
-from rolekeeper.rules.indexes import rule_segments
+from rolekeeper.routes.scopes import is_cluster_wide
+from rolekeeper.rules.indexes import Plurals, rule_segments
 from rolekeeper.rules.model import Level, Rule, scope_of
 from rolekeeper.rules.subject import Scope
 
@@ -20,6 +20,7 @@ _URLS = (
     "/core/transaction/v2/restore/*",
 )
 _is_powerful = re.compile(r"/core/(admin|transaction/v[0-9]+/restore)/").match
+_NO_KINDS = Plurals({})  # the scopes of our own kinds need no discovery
 _GROUPS = {entry for kind in KINDS for entry in groups_covering(f"{kind.group}/v1")}
 
 
@@ -45,7 +46,7 @@ def _kinds(rule: Rule, scope: Scope) -> Iterator[str]:
         if (
             ("*" in rule.resources or kind.plural in rule.resources)
             and any(entry in rule.groups for entry in groups_covering(f"{kind.group}/v1"))
-            and judged_in(kind.group, kind.plural, namespace) == namespace
+            and not (namespace and is_cluster_wide(_NO_KINDS, kind.group, kind.plural))
             and not scope.resources.find(kind.group, "v1", [kind.plural]).denied
         ):
             yield kind.plural

@@ -93,7 +93,7 @@ class _Ways:
         self._kinds = {
             (group, plural): kind.lower()
             for group, plurals in context.rules.kinds.items()
-            for kind, plural in plurals.items()
+            for kind, (plural, _) in plurals.items()
         }
         self._plurals = Plurals(context.rules.kinds)
         self._versions: defaultdict[str, set[str]] = defaultdict(set)  # that table grants name, by group
@@ -115,7 +115,7 @@ class _Ways:
         path, separator = denial.path, denial.path[0]
         if not path.endswith("**") and path != "/":
             synced = f"{path.removesuffix(separator + '*')}{separator}**"
-            yield Way(_path(f"{path}{separator}*"), f"deny {synced} to close what lies below too")
+            yield Way(_path(f"{path}{separator}*"), f"also deny {synced}, to close what lies below")
         if path.startswith(_IMPLICIT) and len(rule_segments(path.removesuffix(".**"))) <= 6:
             yield Way(self.resource_in(path), "deny the resource too, since it holds the same data")
 

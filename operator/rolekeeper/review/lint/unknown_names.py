@@ -23,7 +23,9 @@ def findings(context: LintContext) -> Iterator[Finding]:
 
 class _Known:
     def __init__(self, discovered: KindMap) -> None:
-        kinds = {group: dict(plurals) for group, plurals in discovered.items()}
+        kinds = {
+            group: {kind: one.plural for kind, one in served.items()} for group, served in discovered.items()
+        }
         for kind in KINDS:
             kinds.setdefault(kind.group, {})[kind.name] = kind.plural
         self._groups = Speller((group, group) for group in kinds)

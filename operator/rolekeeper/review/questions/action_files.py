@@ -19,6 +19,7 @@ from rolekeeper.routes.actions import (
     posted_transaction,
     transaction_inputs,
 )
+from rolekeeper.routes.scopes import is_cluster_wide
 from rolekeeper.rules.requests import BadRequest
 from rolekeeper.rules.subject import Subject
 
@@ -37,7 +38,8 @@ class Act:
             return [Answer(c.needs, Target(URL_RULES, c.what), None, c.permission) for c in checks]
         found = []
         for (one, _), check in zip(self.inputs, checks, strict=True):
-            target = Target(RESOURCE_RULES, one.kind, one.group, one.version, is_kind=True)
+            wide = is_cluster_wide(subject.plurals, one.group, one.kind, is_kind=True)
+            target = Target(RESOURCE_RULES, one.kind, one.group, one.version, is_kind=True, cluster_wide=wide)
             found.append(Answer(check.needs, target, target.scope(one.namespace), check.permission))
         return found
 

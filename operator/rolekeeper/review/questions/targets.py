@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import IDENTITY_GROUP, RESOURCE_RULES, ROLE_GROUP, TABLE_RULES, URL_RULES
 from rolekeeper.api.text import brief
-from rolekeeper.routes.actions import judged_in
+from rolekeeper.routes.scopes import is_cluster_wide
 from rolekeeper.rules.indexes import Plurals, guessed_plurals
 from rolekeeper.rules.model import Rule, RuleSet
 from rolekeeper.rules.permission import Permission
@@ -49,6 +49,7 @@ class Target:
     version: str | None = None  # None: every version
     is_kind: bool = False
     other_versions: tuple[str, ...] = ()  # `version` stands for all but these
+    cluster_wide: bool = False
 
     def __str__(self) -> str:
         if self.type != RESOURCE_RULES:
@@ -59,7 +60,7 @@ class Target:
         return f"{name}/{self.version}" if self.version else name
 
     def scope(self, namespace: str | None) -> str | None:
-        return judged_in(self.group, self.name, namespace)
+        return None if self.cluster_wide else namespace
 
     def put_to(self, subject: Subject, namespace: str | None) -> Permission:
         """Split it `by_version` first, unless the subject's rules name none."""
@@ -96,7 +97,8 @@ class Vocabulary:
 
     def __init__(self, rules: RuleSet) -> None:
         self.doubts: list[str] = []
-        self._kinds = Plurals(rules.kinds).known
+        self._plurals = Plurals(rules.kinds)
+        self._kinds = self._plurals.known
         self._served: defaultdict[str, set[str]] = defaultdict(set)  # groups, by plural or lower-cased kind
         self._ruled: defaultdict[str, set[str]] = defaultdict(set)  # as rules list them, by plural
         self._groups = {*rules.kinds, *_OUR_PLURALS}
@@ -150,7 +152,8 @@ class Vocabulary:
             and group in self._served.get(name.lower(), ())
         ):
             name, is_kind = name.lower(), False
-        return Target(RESOURCE_RULES, name, group, None if version == "*" else version, is_kind)
+        target = Target(RESOURCE_RULES, name, group, None if version == "*" else version, is_kind)
+        return replace(target, cluster_wide=is_cluster_wide(self._plurals, group, name, is_kind=is_kind))
 
     def _parts(self, text: str) -> tuple[str, str | None, str | None]:
         match text.split("/"):

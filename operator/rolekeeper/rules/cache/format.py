@@ -10,9 +10,9 @@ from typing_extensions import TypedDict
 
 from rolekeeper.api.errors import PolicyError
 from rolekeeper.api.faults import faults_of, summary
-from rolekeeper.api.names import RULE_CACHE, RULE_TYPES, Json
+from rolekeeper.api.names import CORE_ITEMS, RULE_CACHE, RULE_TYPES, Json
 from rolekeeper.rules.compiler import compile_rule
-from rolekeeper.rules.model import Binding, Role, RuleSet
+from rolekeeper.rules.model import Binding, KindMap, Role, RuleSet, Served
 
 FORMAT = 1
 INDEX_KEY = "index.json"
@@ -56,6 +56,7 @@ class StoredRole(TypedDict):
     resourceRules: NotRequired[list[StoredResourceRule]]
     tableRules: NotRequired[list[StoredTableRule]]
     urlRules: NotRequired[list[StoredUrlRule]]
+    coreAccessItems: NotRequired[list[str]]
     error: NotRequired[str]
 
 
@@ -70,6 +71,7 @@ class Part(TypedDict):
     roles: dict[str, StoredRole]
     groups: dict[str, StoredGroup]
     kinds: dict[str, dict[str, str]]
+    clusterWide: NotRequired[dict[str, list[str]]]
 
 
 class CacheError(PolicyError):
@@ -124,8 +126,16 @@ def read_part(name: str, data: Mapping[str, str]) -> RuleSet:
             path: Binding(tuple(group["roles"]), group["onMissingRole"] == "Deny")
             for path, group in part["groups"].items()
         },
-        part["kinds"],
+        kinds_in(part),
     )
+
+
+def kinds_in(part: Part) -> KindMap:
+    cluster_wide = part.get("clusterWide", {})
+    return {
+        group: {kind: Served(plural, kind in cluster_wide.get(group, ())) for kind, plural in plurals.items()}
+        for group, plurals in part["kinds"].items()
+    }
 
 
 def joined(parts: list[RuleSet]) -> RuleSet:
@@ -138,7 +148,7 @@ def joined(parts: list[RuleSet]) -> RuleSet:
 
 def _role(reference: str, stored: Json) -> Role:
     rules = (compile_rule(reference, t, None, rule) for t in RULE_TYPES for rule in stored.get(t, ()))
-    return Role(reference, tuple(rules), stored.get("error"))
+    return Role(reference, tuple(rules), stored.get("error"), core_items=tuple(stored.get(CORE_ITEMS, ())))
 
 
 @cache

@@ -3,12 +3,12 @@
 import json
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from operator import attrgetter
 from typing import NamedTuple
 
-from rolekeeper.api.names import RULE_TYPES, Json
+from rolekeeper.api.names import CORE_ITEMS, RULE_TYPES, Json
 from rolekeeper.rules.cache.format import FORMAT, INDEX_KEY, PART_KEY, digest_of_shards, sha256, shard_name
 from rolekeeper.rules.model import Binding, KindMap, Role, Rule, RuleSet
 
@@ -17,6 +17,7 @@ INLINE_BYTES = 128 * 1024
 SHARD_BYTES = 32 * 1024
 
 _SECTIONS = ("roles", "groups", "kinds")
+_CLUSTER_WIDE = "clusterWide"  # a section that is left out when empty
 _json = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -42,6 +43,8 @@ def role_entry(role: Role) -> Entry:
     for rule_type in RULE_TYPES:
         if lines := sorted({f"    {_json(stored_rule(rule))}" for rule in role.of_type(rule_type)}):
             fields.append(f'   "{rule_type}": {_block("[", lines, "   ]")}')
+    if role.core_items:
+        fields.append(f'   "{CORE_ITEMS}": {_json(role.core_items)}')
     return Entry.of("roles", role.reference, _block("{", fields, "  }"))
 
 
@@ -56,9 +59,17 @@ def group_entry(path: str, binding: Binding) -> Entry:
 
 
 def kind_entries(kinds: KindMap) -> list[Entry]:
-    return [
-        Entry.of("kinds", group, _json(dict(sorted(plurals.items())))) for group, plurals in kinds.items()
-    ]
+    entries = []
+    for group, served in kinds.items():
+        names = sorted(served)
+        plurals = Entry.of("kinds", group, _json({kind: served[kind].plural for kind in names}))
+        entries.append(plurals)
+        if cluster_wide := [kind for kind in names if served[kind].cluster_wide]:
+            # At the same position, and so in the same shard.
+            entries.append(
+                replace(Entry.of(_CLUSTER_WIDE, group, _json(cluster_wide)), position=plurals.position)
+            )
+    return entries
 
 
 def entries_of(rules: RuleSet) -> Iterator[Entry]:
@@ -109,8 +120,9 @@ def _split(ordered: list[Entry], ends: list[int]) -> Iterator[tuple[Entry, ...]]
 def part_text(entries: Iterable[Entry]) -> str:
     by_key = sorted(entries, key=attrgetter("key"))
     sections = [
-        f' "{section}": {_block("{", [e.text for e in by_key if e.section == section], " }")}'
-        for section in _SECTIONS
+        f' "{section}": {_block("{", lines, " }")}'
+        for section in (*_SECTIONS, _CLUSTER_WIDE)
+        if (lines := [entry.text for entry in by_key if entry.section == section]) or section in _SECTIONS
     ]
     return _block("{", sections, "}") + "\n"
 

@@ -11,7 +11,7 @@ from rolekeeper.rules.cache.packing import Packer, entries_of, part_text
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.rules.questions import parse_question
 from testbed import ROOT, STORED, small_world
-from testbed.roles import bulky, resource, role, url, verdict
+from testbed.roles import bulky, crd, resource, role, url, verdict
 
 SCHEMA = json.loads((ROOT / "docs/reference/rule-cache.schema.json").read_text())
 MANY = [bulky(f"lab:r{number}") for number in range(60)]
@@ -90,3 +90,18 @@ def test_format_1_as_first_released_still_opens():
     assert verdict(subject.url("/core/alarm/v2", "lab")) == "denied"
     assert verdict(subject.kind("a.io", "v1", "Policy")) == "readPropose"
     assert verdict(subject.table(".namespace.node")) == "read"
+
+
+@pytest.mark.parametrize("filling", [[], MANY], ids=["inline", "sharded"])
+def test_scopes_and_core_items_are_stored_whole(filling):
+    racks = [crd(f"g{number}.io", "Rack", "racks", "Cluster") for number in range(20)]
+    objects = [
+        role("r", coreAccessItems=["fan/list", "disk/*"]),
+        crd("g0.io", "Box", "boxes"),
+        *racks,
+        *filling,
+    ]
+    cached = unpack(pack(objects))
+    assert cached.kinds == compile_objects(objects).kinds
+    assert cached.kinds["g0.io"] == {"Rack": ("racks", True), "Box": ("boxes", False)}
+    assert cached.roles["r"].core_items == ("disk/*", "fan/list")
