@@ -73,6 +73,17 @@ CASES = [
     ("pointless-rule", one(url("/a/b"), url("/a/*", "none")), "overrides"),
     ("pointless-rule", one(url("/a/b", "none"), url("/**", "readWrite")), None),
     ("pointless-rule", one(resource("*", "*"), table(f"{TABLES}.v1.box.**")), None),
+    ("pointless-rule", one(url("/a"), url("/a/**"), table(".a"), table(".a.**")), None),
+    ("pointless-rule", one(url("/"), url("/**")), None),
+    ("pointless-rule", one(url("/a", "none"), url("/a/**", "none")), None),
+    ("pointless-rule", one(url("/a"), url("/a/**", "none")), None),
+    ("pointless-rule", one(url("/a/b"), url("/a/**")), "already covers"),
+    ("pointless-rule", one(resource("a.io/v1", "x"), resource("a.io", "x")), "already covers"),
+    ("subtree-denial", one(url("/a/**", "none"), url("/a")), "add a denial of /a"),
+    ("subtree-denial", one(table(".a.b.**", "none")), "add a denial of .a.b"),
+    ("subtree-denial", one(url("/a/**", "none"), url("/a", "none"), url("/b/**")), None),
+    ("subtree-denial", one(url("/a/b/**", "none"), url("/a/*", "none")), None),
+    ("subtree-denial", one(url("/**", "none"), table(".**", "none"), resource("*", "*", "none")), None),
     ("leaky-denial", one(resource("a.io/*", "boxes", "none"), table(".**")), f"{TABLES}.*.box,"),
     ("leaky-denial", one(resource("*", "boxes", "none"), table(f"{TABLES}.v2.box.spec")), "v2.box.spec"),
     ("leaky-denial", one(resource("a.io/*", "boxes", "none"), table(f"{TABLES}.v2.**")), "v2.box,"),
@@ -108,6 +119,8 @@ CASES = [
     ("unknown-resource", [FABRICS, *one(resource(f"fabrics.eda.nokia.com/* {CORE}/*", "toponodes"))], None),
     ("wildcard", one(url("/a/*"), resource("*", "boxes")), "1 more"),
     ("wildcard", one(url("/**", "none"), resource("a.io/*", "boxes")), None),
+    ("wildcard", one(url("/core/httpproxy/v1/notes/**"), url("/apps/a.io/v1/_ui/*")), None),
+    ("wildcard", one(url("/core/httpproxy/v1/**"), url("/apps/*")), "1 more"),
 ]  # fmt: skip
 
 
@@ -144,7 +157,9 @@ def test_pointless_rules_can_all_go_and_no_path_rule_that_one_other_covers_stays
         paths = [rule for rule in staying if rule[0] != "resourceRules"]
         if len(paths) > 1:
             pair = random.sample(paths, 2)
-            assert changes(pair, pair[:1], role("lab:o")), pair
+            kept, other_path = (rule["path"].rstrip("/") for _, rule in pair)
+            beside_its_subtree = kept in (f"{other_path}/**", f"{other_path}.**")
+            assert bool(changes(pair, pair[:1], role("lab:o"))) or beside_its_subtree, pair
         removed += len(gone)
     assert removed > 150
 

@@ -25,6 +25,7 @@ _MILD = {
     "unknown-api-group": Severity.WARNING,
     "unknown-resource": Severity.WARNING,
     "bad-ignore": Severity.WARNING,
+    "subtree-denial": Severity.NOTE,
     "wildcard": Severity.NOTE,
 }
 

@@ -1,16 +1,28 @@
-"""Denials that reach administrators, and those that would vanish with their role."""
+"""Denials that reach administrators, that would vanish with their role, or that EDA may read otherwise."""
 
 from collections.abc import Iterator
 
 from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.review.lint.context import LintContext, cited
 from rolekeeper.review.lint.findings import Finding
-from rolekeeper.rules.model import Binding
+from rolekeeper.review.lint.patterns import paths_surely_covering
+from rolekeeper.rules.model import Binding, Level
 
 
 def findings(context: LintContext) -> Iterator[Finding]:
     yield from _liftable(context)
     yield from _on_administrators(context)
+    yield from _of_subtrees(context)
+
+
+def _of_subtrees(context: LintContext) -> Iterator[Finding]:
+    for reference in context.first_denials:
+        denials = {r.path: r for r in context.rules.roles[reference].rules if r.level is Level.DENIED}
+        for path, rule in denials.items():
+            top = path[:-3]
+            if top and path.endswith("**") and denials.keys().isdisjoint(paths_surely_covering(top)):
+                message = f"this denies {top} itself here, but probably not on EDA; add a denial of {top}"
+                yield context.about(rule, "subtree-denial", message)
 
 
 def _liftable(context: LintContext) -> Iterator[Finding]:

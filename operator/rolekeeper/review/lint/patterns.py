@@ -14,6 +14,12 @@ def paths_covering(path: str) -> tuple[str, ...]:
     return path, *above, f"{parent}{separator}*", f"{path}{separator}**"
 
 
+def paths_surely_covering(path: str) -> tuple[str, ...]:
+    """Without /a/** for /a, which EDA itself probably does not match. No advice may rely on that."""
+    subtree = f"{path.removesuffix('/')}{path[0]}**"
+    return tuple(other for other in paths_covering(path) if other != subtree)
+
+
 @lru_cache(4096)
 def _ending_deep(parent: str, separator: str) -> tuple[str, ...]:
     """/**, /a/** and /a/b/** for /a/b. Parents repeat far more than paths do."""

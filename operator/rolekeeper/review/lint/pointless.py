@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from rolekeeper.review.lint.context import LintContext, cited
 from rolekeeper.review.lint.findings import Finding
-from rolekeeper.review.lint.patterns import groups_covering, paths_covering
+from rolekeeper.review.lint.patterns import groups_covering, paths_surely_covering
 from rolekeeper.rules.model import Level, Rule
 
 
@@ -55,7 +55,7 @@ def _covers(rules: list[Rule]) -> list[int]:
     for number, rule in enumerate(rules):
         others = as_strong[rule.level] ^ (1 << number)
         if rule.path:
-            others &= _any_of(paths, paths_covering(rule.path))
+            others &= _any_of(paths, paths_surely_covering(rule.path))
         for resource in rule.resources:
             others &= resources["*"] | resources[resource]
         for group in rule.groups if others else ():

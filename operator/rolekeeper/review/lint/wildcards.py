@@ -1,10 +1,14 @@
 """Grants that will cover whatever is added later, which EDA's documentation advises against."""
 
+import re
 from collections.abc import Iterator
 
 from rolekeeper.review.lint.context import LintContext
 from rolekeeper.review.lint.findings import Finding
 from rolekeeper.rules.model import Level, Rule
+
+# All that is added there is that one application's, and its paths are seldom listed anywhere.
+_is_one_applications = re.compile(r"/(core/httpproxy/v[0-9]+|apps)/[^/*]+/").match
 
 
 def findings(context: LintContext) -> Iterator[Finding]:
@@ -17,5 +21,7 @@ def findings(context: LintContext) -> Iterator[Finding]:
 
 
 def _is_wild(rule: Rule) -> bool:
+    if rule.path:
+        return rule.path.endswith("*") and not _is_one_applications(rule.path)
     # Not group/*: another version shows the same objects.
-    return rule.path.endswith("*") or "*" in rule.resources or "*" in rule.groups
+    return "*" in rule.resources or "*" in rule.groups
