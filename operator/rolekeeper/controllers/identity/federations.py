@@ -76,17 +76,15 @@ class Federations(IdentityReconciler[FederationSpec]):
         return dict.fromkeys(claims[MAX_FEDERATIONS:], Outcome(State.STALLED, "TooMany", why))
 
     async def converge(self, request: Request[FederationSpec]) -> Outcome:
-        if not self._groups.synced:  # or a pin could be dropped
-            raise wait("Listing", f"waiting for {self._groups.selection}")
-        name, bound = request.target, bound_in(self._groups, request.target)
+        name, bound, whole = request.target, bound_in(self._groups, request.target), self._groups.synced
         self._findings.setdefault(name, Findings())
         try:
-            return await self._converge(request, bound)
+            return await self._converge(request, bound, whole=whole)
         finally:
             if (findings := self._findings[name]).bound is not bound:  # it never came to the search
                 self._findings[name] = replace(findings, bound=bound, problem=NOT_READY)
 
-    async def _converge(self, request: Request[FederationSpec], bound: Bound) -> Outcome:
+    async def _converge(self, request: Request[FederationSpec], bound: Bound, *, whole: bool) -> Outcome:
         realm, name = request.realm, request.target
         if provider := await providers.provider_of(realm, name, request.entry):
             entry = request.own(
@@ -105,6 +103,8 @@ class Federations(IdentityReconciler[FederationSpec]):
             )
         spec, pins = request.spec, {group: dn for group, dn in bound.items() if dn}
         await mappers.write_user_mappers(realm, provider)
+        if not whole:  # or a pin could be dropped
+            raise wait("Listing", f"waiting for {self._groups.selection}")
         group_mappers = await mappers.write_group_mappers(request, entry, pins)
         self._findings[name] = replace(self._findings[name], pinned=pins)
         password = None
