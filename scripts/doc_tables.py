@@ -105,6 +105,8 @@ def _flag(parameter: Any) -> Row:
         default = ""
     elif parameter.secondary_opts:
         default = _code((parameter.opts if parameter.default else parameter.secondary_opts)[0])
+    elif isinstance(parameter.default, list | tuple):
+        default = ", ".join(map(_code, parameter.default))
     else:
         default = _code(f"{parameter.default}s" if value == "DURATION" else parameter.default)
     return _code(usage), _code(parameter.envvar) if parameter.envvar else "", default, _prose(parameter.help)

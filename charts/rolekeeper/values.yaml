@@ -48,6 +48,14 @@ authorizer:
   jwksUrl: ""
   # A ConfigMap in the release's namespace, with that server's CA under ca.crt. Empty: the public CAs.
   issuerCAConfigMap: ""
+  # Other clients whose tokens it takes.
+  extraClients: []
+  # What tokens must have in aud. Empty: it is not checked.
+  audience: ""
+  # Paths that pass with no token, written as in a URL rule, such as /core/about/health.
+  publicPaths: []
+  # Let browsers' CORS preflights through with no token.
+  allowPreflight: false
   # Also take roles from realm roles named edarole_REFERENCE.
   trustRealmRoles: false
   # Answer 503 once the operator has not confirmed the policy for longer. 0s: never.

@@ -19,6 +19,7 @@ from rolekeeper.kube.resources import (
     ROLES,
 )
 from testbed import ROOT, chart
+from testbed.authorizer_process import PREFLIGHT
 from testbed.certificates import make_ca
 from testbed.cluster import AUTHORIZER, PODS
 from testbed.front import Front
@@ -314,12 +315,19 @@ def test_the_authorizer_runs_with_every_value_changed(cluster, tmp_path):
         front.use_certificate(pem)
         changed = {"enabled": True, "issuer": issuer.url, "jwksUrl": f"{front.url}/keys"}
         changed |= {"issuerCAConfigMap": "sso-ca", "trustRealmRoles": True, "maxPolicyAge": "4s"}
+        changed |= {"extraClients": ["a tool"], "audience": "api"}
+        changed |= {"publicPaths": ["/open/**"], "allowPreflight": True}
         values = {**EVERY_SETTING, "authorizer": changed}
-        token = issuer.token(azp="portal", realm_access={"roles": [f"edarole_{ADMINISTRATOR}"]})
+        claims = {"azp": "portal", "aud": "api", "realm_access": {"roles": [f"edarole_{ADMINISTRATOR}"]}}
+        token = issuer.token(**claims)
         with cluster.authorizer(values) as authorizer:
             operator = cluster.start_operator(values)
             authorizer.wait_ready()
             eventually(lambda: authorizer.forward(token, "/a").status == 200)
+            others = [issuer.token(**claims | other) for other in ({"azp": "a tool"}, {"aud": "web"})]
+            assert [authorizer.forward(other, "/a").status for other in others] == [200, 401]
+            assert [authorizer.forward(None, path).status for path in ("/open/a", "/a")] == [200, 401]
+            assert authorizer.forward(None, "/a", "OPTIONS", headers=PREFLIGHT).status == 200
             assert set(front.requests) == {("GET", "/keys")}
             operator.stop()
             eventually(lambda: authorizer.forward(token, "/a").status == 503)
@@ -334,6 +342,7 @@ def test_the_authorizer_runs_with_every_value_changed(cluster, tmp_path):
         ({"authorizer": {"enabled": True}}, "issuer"),
         ({"authorizer": {**ENABLED, "jwksUrl": "keycloak/certs"}}, "jwksUrl"),
         ({"authorizer": {**ENABLED, "maxPolicyAge": 60}}, "maxPolicyAge"),
+        ({"authorizer": {**ENABLED, "publicPaths": ["health"]}}, "publicPaths"),
         ({"basenamespace": "eda"}, "basenamespace"),
         ({"keycloak": {"manageWorkloads": False}}, "manageWorkloads"),
         ({"keycloak": {"workload": "eda-keycloak"}}, "workload"),

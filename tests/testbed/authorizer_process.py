@@ -8,6 +8,8 @@ from typing import NamedTuple
 from testbed.processes import HOST, ProbedServer, free_port
 from testbed.tools import ROLEKEEPER, environment
 
+PREFLIGHT = {"Origin": "https://app.example.com", "Access-Control-Request-Method": "PUT"}
+
 
 class Answer(NamedTuple):
     status: int
@@ -42,8 +44,8 @@ class AuthorizerProcess(ProbedServer):
         is_json = "json" in response.getheader("Content-Type", "")
         return Answer(response.status, response.headers, json.loads(text) if is_json else text)
 
-    def forward(self, token, uri, method="GET", body=None):
-        headers = {"X-Forwarded-Method": method, "X-Forwarded-Uri": uri}
+    def forward(self, token, uri, method="GET", body=None, headers=None):
+        headers = {"X-Forwarded-Method": method, "X-Forwarded-Uri": uri, **(headers or {})}
         return self.send("POST" if body else "GET", "/v1/forward-auth", token, body, headers)
 
     def audit(self):

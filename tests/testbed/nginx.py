@@ -84,4 +84,4 @@ class _Api(BaseHTTPRequestHandler):
         self.send_response_only(200)
         self.end_headers()
 
-    do_GET = do_POST = do_DELETE = _answer
+    do_GET = do_POST = do_DELETE = do_OPTIONS = _answer

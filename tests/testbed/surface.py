@@ -106,7 +106,8 @@ def commands(command=None, name="rolekeeper"):
         if parameter.multiple or parameter.nargs == -1:
             traits.append("repeats")
         if parameter.default is not None:
-            traits.append(f"default {parameter.default}")
+            several = isinstance(parameter.default, list | tuple)
+            traits.append(f"default {' '.join(parameter.default) if several else parameter.default}")
         yield from (f"{name} {words[0]} {trait}" for trait in traits)
     for word, below in getattr(command, "commands", {}).items():
         yield from commands(below, f"{name} {word}")

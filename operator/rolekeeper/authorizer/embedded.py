@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any, Self
 
@@ -23,7 +23,8 @@ class Authorizer:
         self,
         issuer: str,
         *,
-        client: str = CLIENT,
+        client: str | Iterable[str] = CLIENT,
+        audience: str | None = None,
         trust_realm_roles: bool = False,
         jwks_url: str | None = None,
         issuer_ca: str | None = None,
@@ -32,7 +33,8 @@ class Authorizer:
     ) -> None:
         self._trust = Trust(
             issuer=issuer,
-            client=client,
+            clients=frozenset([client] if isinstance(client, str) else client),
+            audience=audience,
             trust_realm_roles=trust_realm_roles,
             jwks_url=jwks_url,
             issuer_ca=issuer_ca,

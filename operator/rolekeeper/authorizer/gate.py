@@ -18,7 +18,8 @@ from rolekeeper.rules.subject import Subject
 @dataclass(frozen=True, kw_only=True)
 class Trust:
     issuer: str
-    client: str = CLIENT
+    clients: frozenset[str] = frozenset({CLIENT})
+    audience: str | None = None
     trust_realm_roles: bool = False
     jwks_url: str | None = None
     issuer_ca: str | None = None
@@ -30,7 +31,9 @@ class Gate:
     def __init__(self, trust: Trust, source: ClusterPolicy | FixedPolicy) -> None:
         self.source = source
         self.keys = Keys(trust.issuer, trust.jwks_url, trust.issuer_ca)
-        self.tokens = Tokens(self.keys, trust.issuer, trust.client, trust_realm_roles=trust.trust_realm_roles)
+        self.tokens = Tokens(
+            self.keys, trust.issuer, trust.clients, trust.audience, trust_realm_roles=trust.trust_realm_roles
+        )
         self._max_age = trust.max_policy_age
 
     def why_unready(self) -> str | None:

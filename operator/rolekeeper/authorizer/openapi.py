@@ -8,6 +8,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.authorizer.eda import LevelQuery
 from rolekeeper.routes.actions import ActionRequest
 from rolekeeper.routes.authorize import HttpRequest
+from rolekeeper.rules.core_items import ALLOWED
 
 _TEXT, _FLAG, _INDEX = {"type": "string"}, {"type": "boolean"}, {"type": "integer"}
 _LEVEL = {"enum": ["none", "read", "readPropose", "readWrite"]}
@@ -87,7 +88,9 @@ def document() -> Json:
     ]
     results = _object({"results": _list(_named("Verdict")), "policy": _TEXT})
     requests = _object({"requests": _list({"oneOf": [_named("ActionRequest"), _named("HttpRequest")]})})
-    namespaces = _object({"allNamespaces": _FLAG, "namespaces": _list(_object({"name": _TEXT}))})
+    listed = _list(_object({"name": _TEXT, "description": _TEXT}))
+    namespaces = _object({"allNamespaces": _FLAG, "allNamesapces": _FLAG, "namespaces": listed})
+    error = _object({"error": _TEXT}, message=_TEXT, type=_TEXT)
     return {
         "openapi": "3.1.0",
         "info": {"title": "rolekeeper authorizer", "version": "1"},
@@ -99,7 +102,9 @@ def document() -> Json:
                     "Judge a batch.", {"200": _json("One result each, in order.", results)}, requests
                 )
             },
-            "/core/access/v1/checkaccess": _check_access("The caller's level for each query.", _LEVEL),
+            "/core/access/v1/checkaccess": _check_access(
+                "The caller's level for each query.", {"enum": [*_LEVEL["enum"], ALLOWED]}
+            ),
             "/core/access/v1/checkAccess": _check_access(
                 "Whether the caller has the level asked for.", _FLAG
             ),
@@ -114,6 +119,6 @@ def document() -> Json:
         },
         "components": {
             "securitySchemes": {"accessToken": {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"}},
-            "schemas": {**schemas["$defs"], "Verdict": verdict, "Error": _object({"error": _TEXT})},
+            "schemas": {**schemas["$defs"], "Verdict": verdict, "Error": error},
         },
     }

@@ -1,6 +1,7 @@
 """The routes. aiohttp's plain server is used without its router, for speed."""
 
 import asyncio
+import json
 import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -12,6 +13,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.authorizer import eda
 from rolekeeper.authorizer.audit import Audit
 from rolekeeper.authorizer.errors import BadToken, NotReady, UnknownKey
+from rolekeeper.authorizer.exemptions import Exemptions
 from rolekeeper.authorizer.gate import Gate
 from rolekeeper.authorizer.metrics import Metrics
 from rolekeeper.authorizer.openapi import document
@@ -32,14 +34,17 @@ _unheard = logging.Logger("aiohttp", logging.CRITICAL)
 
 MAX_BATCH = 1000
 _REFUSALS = (BadToken, NotReady, BadRequest)
+# Empty and not absent, so that a proxy replaces what the client sent.
+_ANONYMOUS = Answer(200, {"X-Auth-Request-User": "", "X-Auth-Request-Groups": ""})
 
 Handler = Callable[[web.BaseRequest, Caller], Awaitable[web.Response]]
 
 
 class Service:
-    def __init__(self, gate: Gate, audit: Audit) -> None:
+    def __init__(self, gate: Gate, audit: Audit, exemptions: Exemptions | None = None) -> None:
         self._gate = gate
         self._audit = audit
+        self._exemptions = exemptions
         self._metrics = Metrics(gate)
         self._open = probe_answers(self._metrics)
         self._open["/openapi.json"] = lambda: web.json_response(document())
@@ -68,17 +73,26 @@ class Service:
             return Answer.error(405, f"use {method}", {"Allow": method}).response()
         caller = None
         try:
+            if not method:
+                _require_same_uri(request)
+                if answer := self._exempted(request.headers):
+                    return answer.response()
             caller = await self._gate.caller(bearer_token(request.headers))
             return await handler(request, caller)
         except _REFUSALS as error:
             asked = f"{request.method} {path}" if method else _forwarded(request.headers)
-            return self._refusal(error, caller, asked, request.headers).response()
+            answer = self._refusal(error, caller, asked, request.headers)
+            if path.startswith("/core/"):
+                answer = answer._replace(body=json.dumps(eda.error_fields(answer.status, error)))
+            return answer.response()
         except Exception:
             log.exception("a request to %s failed", path[:100])
             raise
 
     def _answer_now(self, headers: Headers) -> Answer | None:
         """Forward-auth with no body, unless a key must be fetched first."""
+        if self._exemptions and (answer := self._exempted(headers)):
+            return answer
         caller = None
         try:
             caller = self._gate.caller_by_known_key(bearer_token(headers))
@@ -87,6 +101,12 @@ class Service:
             return None
         except _REFUSALS as error:
             return self._refusal(error, caller, _forwarded(headers), headers)
+
+    def _exempted(self, headers: Headers) -> Answer | None:
+        if not (self._exemptions and (reason := self._exemptions.reason(headers))):
+            return None
+        self._record(None, _forwarded(headers), "allow", None, reason)
+        return _ANONYMOUS
 
     def _refusal(self, error: Exception, caller: Caller | None, asked: str, headers: Headers) -> Answer:
         if isinstance(error, BadToken):
@@ -102,9 +122,6 @@ class Service:
         return answer
 
     async def _forward_auth(self, request: web.BaseRequest, caller: Caller) -> web.Response:
-        appended = request.raw_path.removeprefix(FORWARD_AUTH)
-        if appended.startswith("/") and appended != only(request.headers, "X-Forwarded-Uri"):
-            raise BadRequest(f"X-Forwarded-Uri differs from what follows {FORWARD_AUTH}")
         body = await body_of(request) if request.body_exists else None
         return self._judge_forwarded(request.headers, caller, body or None).response()
 
@@ -143,7 +160,7 @@ class Service:
         return web.json_response(answers)
 
     async def _namespaces(self, _: web.BaseRequest, caller: Caller) -> web.Response:
-        return web.json_response(eda.namespaces(self._gate.subject(caller)))
+        return web.json_response(eda.namespaces(self._gate.subject(caller), self._gate.source.references))
 
     def _decided(self, caller: Caller, what: str, verdict: Verdict) -> str | None:
         """Why it is refused, if it is."""
@@ -156,6 +173,12 @@ class Service:
     ) -> None:
         self._metrics.answers[answer] += 1
         self._audit.record(caller, what, answer, rule, reason, self._gate.source.digest)
+
+
+def _require_same_uri(request: web.BaseRequest) -> None:
+    appended = request.raw_path.removeprefix(FORWARD_AUTH)
+    if appended.startswith("/") and appended != only(request.headers, "X-Forwarded-Uri"):
+        raise BadRequest(f"X-Forwarded-Uri differs from what follows {FORWARD_AUTH}")
 
 
 def _forwarded(headers: Headers) -> str:

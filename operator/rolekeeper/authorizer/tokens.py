@@ -33,6 +33,7 @@ class Caller:
     groups: frozenset[str]
     roles: frozenset[str]
     expires: float
+    why_no_groups: str | None = None
 
     @cached_property
     def headers(self) -> dict[str, str]:
@@ -45,7 +46,8 @@ class Caller:
     @cached_property
     def audited(self) -> str:
         """As members of a JSON object."""
-        return json.dumps({"user": self.name, "groups": sorted(self.groups)})[1:-1]
+        why = {"whyNoGroups": self.why_no_groups} if self.why_no_groups else {}
+        return json.dumps({"user": self.name, "groups": sorted(self.groups), **why})[1:-1]
 
 
 def _encoded(text: str) -> str:
@@ -53,10 +55,19 @@ def _encoded(text: str) -> str:
 
 
 class Tokens:
-    def __init__(self, keys: Keys, issuer: str, client: str, *, trust_realm_roles: bool) -> None:
+    def __init__(
+        self,
+        keys: Keys,
+        issuer: str,
+        clients: frozenset[str],
+        audience: str | None,
+        *,
+        trust_realm_roles: bool,
+    ) -> None:
         self._keys = keys
         self._issuer = issuer
-        self._client = client
+        self._clients = clients
+        self._audience = audience
         self._trust_realm_roles = trust_realm_roles
         self._verified: OrderedDict[str, Caller] = OrderedDict()
         self._bytes = 0
@@ -102,8 +113,11 @@ class Tokens:
     def _caller_of(self, claims: Json) -> Caller:
         if claims.get("iss") != self._issuer:
             raise BadToken("the token is from another issuer")
-        if claims.get("azp") != self._client:
+        client, audience = claims.get("azp"), claims.get("aud")
+        if not isinstance(client, str) or client not in self._clients:
             raise BadToken("the token was issued to another client")
+        if self._audience is not None and self._audience not in (audience, *_texts(audience)):
+            raise BadToken("the token is for another audience")
         if claims.get("typ") != "Bearer":
             raise BadToken("the token is not an access token")
         if _seconds(claims.get("nbf", 0)) > time.time() + _LEEWAY_SECONDS:
@@ -113,10 +127,26 @@ class Tokens:
             raise BadToken("the token names no user")
         # A bare name might be that of a directory's group.
         groups = frozenset(group for group in _texts(claims.get("groups")) if group.startswith("/"))
-        access = claims.get("realm_access") if self._trust_realm_roles else None
+        access = claims.get("realm_access")
         realm_roles = _texts(access.get("roles")) if isinstance(access, dict) else []
-        roles = (r.removeprefix(_REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(_REALM_ROLE_PREFIX))
-        return Caller(name, groups, frozenset(roles), _seconds(claims.get("exp")))
+        roles = {r.removeprefix(_REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(_REALM_ROLE_PREFIX)}
+        why = None if groups else _why_no_groups(claims.get("groups"))
+        if why and roles and not self._trust_realm_roles:
+            why += f"; its {_REALM_ROLE_PREFIX} realm roles count only with --trust-realm-roles"
+        trusted = frozenset(roles if self._trust_realm_roles else ())
+        return Caller(name, groups, trusted, _seconds(claims.get("exp")), why)
+
+
+def _why_no_groups(claim: object) -> str:
+    if claim is None:
+        return (
+            "the token has no groups claim: the user is in no group, or the client has no mapper for groups"
+        )
+    if not isinstance(claim, list):
+        return "the token's groups claim is not a list"
+    if not claim:
+        return "the token's groups claim is empty"
+    return "no name in the token's groups claim starts with /: turn on Full group path in the client's mapper"
 
 
 def _seconds(value: object) -> float:

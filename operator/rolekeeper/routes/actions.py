@@ -1,6 +1,8 @@
 """Transactions and workflows: what each action needs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -159,7 +161,11 @@ class ActionRequest(ModelWithDefaults):
         """Raises `BadRequest` for a transaction that cannot be read."""
         if self.action in _BY_URL:
             needs, path = _BY_URL[self.action]
-            return Verdict((Check(f"{path}{self.id}", needs, subject.url(f"{path}{self.id}")),))
+            url = f"{path}{self.id}"
+            # The node's namespace is not given, so a Role's denial in any refuses.
+            namespaces = subject.scopes if self.action == "nodeConfigDiff" else ()
+            denials = (found for name in namespaces if (found := subject.url(url, name)).denied)
+            return Verdict((Check(url, needs, next(denials, subject.url(url))),))
         if root := self.workflow:
             while root.parent:
                 root = root.parent
@@ -177,27 +183,42 @@ def posted_transaction(body: object) -> ActionRequest:
 
 
 def transaction_inputs(body: object) -> list[Input]:
-    changes = json_field(body, "crs", list, "the transaction", required=False) or []
-    if len(changes) > MAX_INPUTS:
+    inputs = [one for _, one in islice(numbered_inputs(body), MAX_INPUTS + 1)]
+    if len(inputs) > MAX_INPUTS:
         raise BadRequest(f"the transaction has more than {MAX_INPUTS} inputs")
-    return [
-        _input(json_field(change, "type", dict, f"crs[{n}]"), f"crs[{n}].type")
-        for n, change in enumerate(changes)
-    ]
+    return inputs
 
 
-def _input(operations: Json, place: str) -> Input:
+def numbered_inputs(body: object) -> Iterator[tuple[int, Input]]:
+    """Each with the index of its entry in `crs`, which may give several."""
+    for n, change in enumerate(json_field(body, "crs", list, "the transaction", required=False) or []):
+        operations = json_field(change, "type", dict, f"crs[{n}]")
+        yield from ((n, one) for one in _inputs(operations, f"crs[{n}].type"))
+
+
+def _inputs(operations: Json, place: str) -> Iterator[Input]:
     match [name for name, value in operations.items() if value is not None]:
-        case ["create" | "replace" | "modify" as name]:
+        case ["create" | "replace" | "modify" | "apply" | "update" as name]:
             place = f"{place}.{name}"
-            return _written(json_field(operations[name], "value", dict, place), f"{place}.value")
+            yield _written(json_field(operations[name], "value", dict, place), f"{place}.value")
         case ["delete"]:
-            return _named(operations["delete"], f"{place}.delete")
+            yield _named(operations["delete"], f"{place}.delete")
         case ["patch"]:
-            return _named(
+            yield _named(
                 json_field(operations["patch"], "target", dict, f"{place}.patch"), f"{place}.patch.target"
             )
-    raise BadRequest(f"{place} must hold exactly one of create, replace, modify, delete and patch")
+        case ["bulkPatch"]:
+            yield from _patched_together(operations["bulkPatch"], f"{place}.bulkPatch")
+        case _:
+            known = "create, replace, modify, apply, update, delete, patch and bulkPatch"
+            raise BadRequest(f"{place} must hold exactly one of {known}")
+
+
+def _patched_together(patch: object, place: str) -> Iterator[Input]:
+    gvk, targets = _gvk(patch, place), json_field(patch, "nsNames", list, place)
+    if not targets:  # a server might take that for all of them
+        raise BadRequest(f"{place}: nsNames must not be empty")
+    return (_located(target, f"{place}.nsNames[{n}]", **gvk) for n, target in enumerate(targets))
 
 
 def _written(obj: Json, place: str) -> Input:
@@ -209,12 +230,12 @@ def _written(obj: Json, place: str) -> Input:
 
 
 def _named(target: object, place: str) -> Input:
-    gvk = json_field(target, "gvk", dict, place)
-    return _located(
-        target,
-        place,
-        **{key: json_field(gvk, key, str, f"{place}.gvk") for key in ("group", "version", "kind")},
-    )
+    return _located(target, place, **_gvk(target, place))
+
+
+def _gvk(holder: object, place: str) -> dict[str, str]:
+    gvk = json_field(holder, "gvk", dict, place)
+    return {key: json_field(gvk, key, str, f"{place}.gvk") for key in ("group", "version", "kind")}
 
 
 def _located(holder: object, place: str, **gvk: str) -> Input:

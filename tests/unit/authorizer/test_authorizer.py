@@ -13,7 +13,8 @@ import yaml
 from joserfc import jwk
 
 from rolekeeper.authorizer.openapi import document
-from testbed.authorizer_process import AuthorizerProcess
+from testbed import ROOT
+from testbed.authorizer_process import PREFLIGHT, AuthorizerProcess
 from testbed.issuer import Issuer, new_key
 from testbed.objects import identity
 from testbed.processes import HOST
@@ -23,7 +24,7 @@ from testbed.wait import eventually
 
 OBJECTS = [
     role("viewer", url("/a/**"), url("/a/secret", "none")),
-    role("lab:editor", resource("*", "*", "readWrite")),
+    role("lab:editor", resource("*", "*", "readWrite"), url("/**", "readWrite"), coreAccessItems=["disk/*"]),
     role("eda-system:editor", resource("*", "*", "readWrite")),
     identity("UserGroup", "noc", roles=["viewer", "lab:editor"]),
     identity("UserGroup", "base", roles=["eda-system:editor"]),
@@ -53,9 +54,9 @@ class Documented(AuthorizerProcess):
         return self.send("POST", path, token, body).body
 
 
-def serve(folder, issuer, *args):
+def serve(folder, issuer, *args, **variables):
     (folder / "policy.yaml").write_text(yaml.safe_dump_all(OBJECTS))
-    return Documented(folder, "--issuer", issuer.url, "-f", folder / "policy.yaml", *args)
+    return Documented(folder, "--issuer", issuer.url, "-f", folder / "policy.yaml", *args, **variables)
 
 
 @pytest.fixture(scope="module")
@@ -129,7 +130,7 @@ def test_only_a_sound_access_token_is_believed(server, issuer):
     public_as_secret = jwk.OctKey.import_key(rsa.as_der(private=False)[8:], {"kid": rsa.kid})
     refused = {
         "another issuer": [issuer.token("/noc", iss=issuer.url + "2")],
-        "another client": [issuer.token("/noc", azp="other", aud="eda"), issuer.token("/noc", azp=None)],
+        "another client": [issuer.token("/noc", azp=azp, aud="eda") for azp in ("other", None, ["eda"])],
         "not an access token": [issuer.token("/noc", typ=typ) for typ in ("ID", "Refresh", None)],
         "expired": [issuer.token("/noc", exp=time.time() - 1)],
         "not valid yet": [issuer.token("/noc", nbf=time.time() + 600)],
@@ -203,19 +204,39 @@ def test_edas_own_questions(server, issuer):
         "url": {"type": "url", "path": "/a"},
         "own": {"type": "gvr", "gvr": own, "namespace": "eda-system"},
         "bad": {"type": "table"},
+        "refused": {"type": "url", "path": "/core/admin/users", "namespace": "lab"},
+        "item": {"type": "coreItem", "coreItem": "disk/wipe", "namespace": "lab"},
     }
     assert server.ask("/core/access/v1/checkaccess", token, queries) == {
         **{"box": {"access": "readWrite"}, "url": {"access": "read"}, "own": {"access": "none"}},
         "bad": {"access": "none", "error": "path: is required where type is table"},
+        **{"refused": {"access": "none"}, "item": {"access": "allowed"}},
+    }
+    assert last_audited(server, "checkaccess coreItem disk/wipe in lab")["rule"] == {
+        "role": "lab:editor",
+        "coreItem": "disk/*",
     }
     older = {key: {**query, "permissions": "readWrite"} for key, query in queries.items()}
     answers = server.ask("/core/access/v1/checkAccess", token, {**older, "unsaid": queries["url"]})
-    assert [answer["access"] for answer in answers.values()] == [True, False, False, False, False]
+    assert [answer["access"] for answer in answers.values()] == [
+        True,
+        False,
+        False,
+        False,
+        False,
+        True,
+        False,
+    ]
     assert server.send("GET", "/core/access/v1/namespaces", issuer.token("/base")).body == {
         "allNamespaces": False,
-        "namespaces": [{"name": "eda-system"}],
+        "allNamesapces": False,
+        "namespaces": [{"name": "eda-system", "description": ""}],
     }
-    assert server.send("GET", "/core/access/v1/namespaces", token).body["allNamespaces"] is True
+    everywhere = server.send("GET", "/core/access/v1/namespaces", issuer.token("/system-administrator")).body
+    assert everywhere["allNamespaces"] is everywhere["allNamesapces"] is True
+    assert [namespace["name"] for namespace in everywhere["namespaces"]] == ["eda-system", "lab"]
+    refusal = server.send("GET", "/core/access/v1/namespaces").body
+    assert refusal == {"error": refusal["error"], "message": refusal["error"], "type": "Unauthorized"}
     assert server.send("GET", "/openapi.json").body == document()
     assert {server.send("GET", path).status for path in ("/healthz", "/readyz", "/metrics")} == {200}
 
@@ -287,6 +308,72 @@ def test_keys_are_awaited_rotated_and_kept(tmp_path):
                 )
             )
             assert server.forward(issuer.token("/noc", sub="never seen"), "/a").status == 200
+
+
+@pytest.mark.parametrize(
+    ("claims", "why"),
+    [
+        ({"groups": None}, "has no groups claim"),
+        ({"groups": []}, "is empty"),
+        ({"groups": "/noc"}, "is not a list"),
+        ({"groups": ["noc"]}, "Full group path"),
+        ({"groups": None, "realm_access": {"roles": ["edarole_viewer"]}}, "only with --trust-realm-roles"),
+    ],
+)
+def test_the_audit_line_says_why_a_token_has_no_groups(server, issuer, claims, why):
+    path = "/a/" + why.replace(" ", "-")
+    assert server.forward(issuer.token(**claims), path).status == 403
+    assert why in last_audited(server, f"GET {path}")["whyNoGroups"]
+
+
+def test_several_clients_and_an_audience(issuer, tmp_path):
+    with serve(tmp_path, issuer, "--client", "web", "--client", "cli", "--audience", "api") as server:
+        server.wait_ready()
+        for client, audience, status in [
+            *[("web", "api", 200), ("cli", ["account", "api"], 200), ("eda", "api", 401)],
+            *(("web", other, 401) for other in (None, "apis", ["account"], {"api": 1})),
+        ]:
+            assert server.forward(issuer.token("/noc", azp=client, aud=audience), "/a").status == status
+
+
+def test_the_variable_names_one_client_even_with_a_space(issuer, tmp_path):
+    with serve(tmp_path, issuer, ROLEKEEPER_CLIENT="web app") as server:
+        server.wait_ready()
+        tokens = [issuer.token("/noc", azp=client) for client in ("web app", "web")]
+        assert [server.forward(token, "/a").status for token in tokens] == [200, 401]
+
+
+def test_public_paths_and_preflights_pass_only_where_asked_for(server, issuer, tmp_path):
+    assert server.forward(None, "/a", "OPTIONS", headers=PREFLIGHT).status == 401
+    flags = "--public-path", "/health", "--public-path", "/static/**", "--allow-preflight"
+    with serve(tmp_path, issuer, *flags) as lenient:
+        lenient.wait_ready()
+        for token, body in ((None, None), ("expired", None), (issuer.token("/noc"), b"with a body")):
+            answer = lenient.forward(token, "/static/a.css?key=private", "POST", body)
+            assert (answer.status, answer.headers["X-Auth-Request-User"]) == (200, "")
+        line = last_audited(lenient, "POST /static/a.css")
+        assert (line["user"], line["answer"], line["reason"]) == (None, "allow", "/static/** is public")
+        closed = ["/health/a", "/healthy", "/static/../a", "/static/%2e%2e/a", "/static/..;/a", "/a?/health"]
+        assert [lenient.forward(None, path).status for path in ("/health", *closed)] == [200, *[401] * 6]
+        forwarded = {"X-Forwarded-Method": "GET", "X-Forwarded-Uri": "/health"}
+        assert lenient.send("GET", "/v1/forward-auth/a", headers=forwarded).status == 400
+        assert lenient.send("POST", "/v1/authorize", body={"requests": []}, headers=forwarded).status == 401
+
+        assert lenient.forward(None, "/a", "OPTIONS", headers=PREFLIGHT).status == 200
+        for token, path, method, headers in [
+            (None, "/a", "GET", PREFLIGHT),
+            (None, "/a", "OPTIONS", {"Origin": PREFLIGHT["Origin"]}),
+            (None, "/a/../b", "OPTIONS", PREFLIGHT),
+            ("x", "/a", "OPTIONS", PREFLIGHT),
+        ]:
+            assert lenient.forward(token, path, method, headers=headers).status == 401
+
+
+@pytest.mark.parametrize(("path", "why"), [("health", "must start with /"), ("/**/", "every request")])
+def test_a_bad_public_path_is_one_line(issuer, path, why):
+    words = "serve", "--issuer", issuer.url, "--listen", f"{HOST}:0", "--public-path", path
+    done = run(ROLEKEEPER, *words, "-f", ROOT / "manifests/examples/roles.yaml", check=False)
+    assert (done.returncode, done.stderr.count("\n"), why in done.stderr) == (2, 1, True)
 
 
 def test_a_port_in_use_is_one_line(server, issuer, tmp_path):

@@ -250,3 +250,12 @@ def test_a_role_gives_nothing_on_a_cluster_wide_kind_and_its_core_items_are_list
     assert [can_i(f"write {name} -n lab --role lab:all").code for name in ("racks", "Rack")] == [1, 1]
     rows = json.loads(can_i("--list --role lab:all -o json").stdout)["access"]
     assert [(r["pattern"], r["access"]) for r in rows if r["type"] == "coreItem"] == [("disk/*", "allowed")]
+
+
+def test_each_name_in_a_bulk_patch_is_placed_at_its_entry():
+    gvk = {"group": FABRICS, "version": "v1", "kind": "Fabric"}
+    names = [{"name": "a", "namespace": "lab"}, {"name": "b", "namespace": "prod"}]
+    changes = [{"bulkPatch": {"gvk": gvk, "nsNames": names}}, {"apply": {"value": fabric("c", "prod")}}]
+    body = "crs:\n" + "".join(f"- {json.dumps({'type': change})}\n" for change in changes)
+    lines = can_i("--transaction - --as-group noc", input=body).stdout.splitlines()
+    assert [line.partition(",")[0] for line in lines] == ["no", "<stdin>:2: b", "<stdin>:3: c"]

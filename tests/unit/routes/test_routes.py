@@ -1,10 +1,12 @@
 import json
+from itertools import product
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rolekeeper import authorize
+from rolekeeper.routes.url_access import url_access
 from testbed.roles import crd, policy_of, resource, role, table, url
 
 POLICY = policy_of(
@@ -28,6 +30,10 @@ POLICY = policy_of(
         url("/core/alarm/**", "none"),
     ),
     role("lab:no-urls", url("/**", "none")),
+    role("any-proposer", resource("*", "*", "readPropose")),
+    role("url-reader", url("/**")),
+    role("no-access", url("/core/access/**", "none")),
+    role("lab:nodes", table(".namespace.node")),
     crd("a.io", "Rack", "racks", "Cluster"),
 )
 ADMIN = "system-administrator"
@@ -48,6 +54,11 @@ def transaction(*operations, **more):
 
 def create(**more):
     return {"create": {"value": box(**more)}}
+
+
+def bulk(*namespaces):
+    targets = [{"name": "b", "namespace": namespace} for namespace in namespaces]
+    return {"bulkPatch": {"gvk": named()["gvk"], "nsNames": targets, "patchOps": []}}
 
 
 def ask(roles, request):
@@ -128,6 +139,61 @@ ROUTES = [
     ("POST /core/transaction/v2/restore/4", ["urls"], ["reader", "lab:all"]),
     ("GET /core/transaction/v3/result/diffs/nodecfg/4", ["reader lab:guard"], ["a-writer"]),
     ("POST /core/topology/v1/physical/state", ["urls"], ["lab:all", "urls lab:no-urls"]),
+    (
+        "GET /core/transaction/v2/result/diffs/nodecfg/4?namespace=lab",
+        ["urls"],
+        ["lab:all", "urls lab:no-urls"],
+    ),
+    ("GET /core/transaction/v2/result/diffs/nodecfg/4?namespace=eda", ["urls lab:no-urls"], ["lab:all"]),
+    ("GET /core/transaction/v2/result/diffs/nodecfg/4", ["urls"], ["urls lab:no-urls"]),
+    ("POST /core/transaction/v2/restore/4?namespace=lab", ["urls"], ["urls lab:no-urls"]),
+    ("POST /core/transaction/v2/validate", ["reader"], ["urls", "reader lab:guard", "reader closed"]),
+    ("POST /core/transaction/v3/resources", ["reader"], ["urls", "lab:all"]),
+    ("DELETE /core/transaction/v3/resources", [ADMIN], ["reader"]),
+    ("POST /core/transaction/v2/result/topology/4", ["reader"], ["urls"]),
+    ("POST /core/transaction/v2/revert/4", [ADMIN], ["reader", "any-proposer", "urls"]),
+    (
+        "POST /core/mergerequest/v1",
+        ["any-proposer"],
+        ["urls", "proposer", "reader", "any-proposer lab:guard"],
+    ),
+    ("GET /core/mergerequest/v1/4", ["reader"], ["urls", "lab:all", "reader lab:no-urls"]),
+    *(
+        (f"POST /core/mergerequest/v1/4/{verb}", ["any-proposer"], ["urls", "reader"])
+        for verb in ("close", "reopen")
+    ),
+    *(
+        (f"POST /core/mergerequest/v1/4/{verb}", [ADMIN], ["urls", "any-proposer", "lab:all"])
+        for verb in ("merge", "approve", "unapprove", "Close", "other")
+    ),
+    ("DELETE /core/mergerequest/v1/4", ["urls"], ["any-proposer", "lab:all"]),
+    ("GET /core/workflows/v1?labelSelector=a&labelSelector=b", ["reader"], ["urls", "reader lab:guard"]),
+    ("GET /core/branches/v1/crdiff/abc?namespace=lab", ["reader"], ["urls", "lab:all", "reader lab:guard"]),
+    ("GET /core/branches/v1/DiffSummary", ["reader"], ["urls"]),
+    ("GET /core/branches/v1/status", ["urls"], ["any-proposer"]),
+    (
+        "GET /core/query/v1/nql?query=x&namespaces=lab",
+        ["lab:all", "reader"],
+        ["lab:nodes", "lab:all lab:guard"],
+    ),
+    ("GET /core/query/v1/nql?query=x&namespaces=lab,eda", ["reader"], ["lab:all", "reader closed"]),
+    ("GET /core/query/v1/nql?query=x&namespaces=eda", ["reader lab:guard"], ["lab:all", "urls"]),
+    ("GET /core/query/v1?query=.namespace.node&stream=a&stream=b", ["nodes"], ["urls"]),
+    ("POST /core/query/v1/parse/eql", ["reader"], ["urls", "nodes"]),
+    (
+        "GET /core/db/v2/schema?tableName=.namespace.node",
+        ["nodes", "lab:nodes"],
+        ["urls", "nodes lab:guard", "lab:nodes lab:no-urls"],
+    ),
+    ("POST /core/autocomplete/v1/kind", ["url-reader"], ["lab:all"]),
+    ("POST /core/autocomplete/v1/query", ["reader"], ["urls", "urls any-proposer", "reader lab:guard"]),
+    ("POST /core/autocomplete/v1/gvk", ["url-reader any-proposer"], ["urls", "any-proposer"]),
+    ("POST /core/autocomplete/v1/other", ["reader"], ["urls any-proposer"]),
+    ("POST /core/chat/v1/chats/4/export", ["url-reader"], ["lab:all"]),
+    ("POST /core/chat/v1", ["urls"], ["url-reader"]),
+    ("POST /core/access/v1/checkaccess", ["", "lab:no-urls"], [f"{ADMIN} no-access"]),
+    ("GET /core/access/v1/namespaces", [""], ["no-access"]),
+    ("DELETE /core/access/v1/namespaces", ["urls"], ["", "reader"]),
 ]
 
 
@@ -156,12 +222,35 @@ def test_who_may_make_a_request(line, may, may_not):
         (transaction(create(kind="Rack")), ["a-writer"], ["lab:all"]),
         (transaction(create(kind="RACK")), ["a-writer"], ["lab:all"]),
         (transaction({"create": {"value": {**box(kind="Node"), "apiVersion": "v1"}}}), [ADMIN], ["lab:all"]),
+        (transaction({"apply": {"value": box()}}, {"update": {"value": box()}}), ["lab:all"], ["proposer"]),
+        (transaction(bulk("lab", "lab")), ["lab:all"], ["a-writer lab:guard"]),
+        (transaction(bulk("lab", "eda")), ["a-writer"], ["lab:all"]),
         (transaction(), [], [ADMIN]),
     ],
 )
 def test_a_transaction_is_judged_by_its_inputs(body, may, may_not):
     for sent in (body, json.dumps(body).encode()):
         assert [roles for roles in (*may, *may_not) if http(roles, "POST /core/transaction/v2", sent)] == may
+
+
+@pytest.mark.parametrize("line", ["POST /core/mergerequest/v1", "PUT /core/mergerequest/v1/4"])
+def test_a_merge_request_needs_read_propose_on_its_inputs(line):
+    everyone = ["proposer", "lab:all", "urls", "reader", "proposer lab:guard", "proposer lab:no-urls"]
+    assert [roles for roles in everyone if http(roles, line, transaction(create()))] == everyone[:2]
+    assert not http("proposer", line, transaction(create(), create(kind="Cup")))
+    assert not http(ADMIN, line, transaction())
+
+
+def test_a_roles_tables_count_for_a_query_in_words_however_many_rules_the_caller_has():
+    many = [role(f"c{n}", *(url(f"/{n}/{m}") for m in range(800))) for n in range(3)]
+    policy = policy_of(*many, role("lab:all", table(".**")), role("guard", table(".a", "none")))
+    request = {"method": "GET", "uri": "/core/query/v1/nql?namespaces=lab"}
+    held = ["c0", "c1", "c2", "lab:all"]
+    assert policy.subject(held).scopes["lab"].partial
+    assert [authorize(policy.subject(held + more), request).allowed for more in ([], ["guard"])] == [
+        True,
+        False,
+    ]
 
 
 def test_topology_state_is_judged_in_the_bodys_namespace():
@@ -183,6 +272,18 @@ def test_topology_state_is_judged_in_the_bodys_namespace():
         ("GET /core/query/v1?query=" + ".a" * 5000, None, "longer than 8192"),
         ("GET /core/about?a=1#/x", None, "has a #"),
         ("GET /core/query/v1?query=.a&%71uery=.b", None, "parameter is repeated"),
+        ("GET /core/query/v1/nql?namespaces=lab&namespaces=eda", None, "is repeated: namespaces"),
+        ("GET /core/db/v2/schema?tableName=.a&tableName=.b", None, "is repeated: tableName"),
+        ("GET /core/transaction/v2/result/diffs/nodecfg/4?namespace=a&namespace=b", None, "is repeated"),
+        ("GET /core/transaction/v2/result/diffs/nodecfg/4?namespace=Lab", None, "must be a lower-case"),
+        ("POST /core/MergeRequest/v1/4/merge", None, "must start with /core/mergerequest"),
+        (
+            "POST /core/transaction/v2",
+            transaction(bulk()),
+            "crs[0].type.bulkPatch: nsNames must not be empty",
+        ),
+        ("POST /core/transaction/v2", transaction(bulk("lab", 1)), "bulkPatch.nsNames[1]: namespace must be"),
+        ("POST /core/transaction/v2", transaction(*[bulk(*["lab"] * 5001)] * 2), "more than 10000 inputs"),
         ("GET /core/query/v1?query=.a&namespaces=lab;x", None, "has a ;"),
         ("GET /core/query/v1?query=.a&namespaces=lab,", None, "empty name"),
         ("GET /apps/a.io/v1/namespaces/Lab/boxes", None, "the namespace must be"),
@@ -247,6 +348,7 @@ def test_restore_and_node_diffs_go_by_url_and_a_subflow_by_its_root():
     everyone = ["urls", "reader", "a-writer", "lab:all"]
     assert [r for r in everyone if ask(r, {"action": "restore", "id": 4})] == ["urls"]
     assert [r for r in everyone if ask(r, {"action": "nodeConfigDiff", "id": 4})] == ["urls", "reader"]
+    assert not ask("urls lab:no-urls", {"action": "nodeConfigDiff", "id": 4})
     ping = one(kind="Ping")
     assert ask(
         "proposer", {"action": "workflowResult", "workflow": {**ping, "parent": {**ping, "parent": one()}}}
@@ -269,6 +371,9 @@ WORDS = st.sampled_from(
         "_x",
         "transaction",
         "query",
+        "mergerequest",
+        "branches",
+        "autocomplete",
         "db",
         "%ff",
         "..",
@@ -300,3 +405,36 @@ def test_many_namespaces_cost_one_look_and_no_selector_is_quoted():
     many = ",".join(f"n{number}" for number in range(4000))
     verdict = http("lab:all", f'GET /core/query/v1?query=.a{{.b=="private"}}&namespaces=lab,{many}')
     assert verdict.reason == "the table .a in n3999 needs read, and has none"
+
+
+def test_the_level_on_a_url_is_never_more_than_is_enforced():
+    seen = set()
+    for line, may, may_not in ROUTES:
+        uri = line.split(" ", 1)[1]
+        for roles, namespace in product((*may, *may_not), (None, "lab")):
+            access = url_access(POLICY.subject(roles.split()), uri, namespace).access
+            methods = {"none": [], "read": ["GET"], "readWrite": ["GET", "POST", "PUT", "DELETE"]}[access]
+            body = None
+            if uri.endswith("/state") and access == "readWrite":
+                methods, body = ["POST"], {"namespace": namespace}
+            assert all(http(roles, f"{method} {uri}", body) for method in methods), (roles, uri, namespace)
+            seen.add(access)
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize(
+    ("roles", "uri", "namespace", "access"),
+    [
+        ("urls", "/apps/a.io/v1/namespaces/lab/boxes", None, "none"),
+        ("a-writer", "/apps/a.io/v1/namespaces/lab/boxes", None, "readWrite"),
+        ("urls reader", "/core/mergerequest/v1/4", None, "read"),
+        ("lab:all", "/core/admin/users", "lab", "none"),
+        ("lab:all", "/core/alarm/v2/namespaces/lab/alarms", "lab", "readWrite"),
+        ("lab:all", "/core/topology/v1/physical/state", "lab", "readWrite"),
+        ("urls lab:no-urls", "/core/about", "lab", "none"),
+        (ADMIN, "/core/transaction/v2", None, "readWrite"),
+        (ADMIN, "/core/../a", None, "none"),
+    ],
+)
+def test_the_level_on_a_url(roles, uri, namespace, access):
+    assert url_access(POLICY.subject(roles.split()), uri, namespace).access == access

@@ -27,7 +27,18 @@ spec:
       containers:
         - name: authorizer
           {{- include "rolekeeper.container" . | nindent 10 }}
-          args: [serve, --listen, "0.0.0.0:8080"]
+          args:
+            - serve
+            - --listen
+            - "0.0.0.0:8080"
+            {{- with .Values.authorizer.extraClients }}
+            {{- range prepend . $.Values.keycloak.client }}
+            - {{ printf "--client=%s" . | quote }}
+            {{- end }}
+            {{- end }}
+            {{- range .Values.authorizer.publicPaths }}
+            - {{ printf "--public-path=%s" . | quote }}
+            {{- end }}
           env:
             - name: ROLEKEEPER_BASE_NAMESPACE
               value: {{ include "rolekeeper.baseNamespace" . | quote }}
@@ -35,6 +46,14 @@ spec:
               value: {{ .Values.authorizer.issuer | quote }}
             - name: ROLEKEEPER_CLIENT
               value: {{ .Values.keycloak.client | quote }}
+            {{- with .Values.authorizer.audience }}
+            - name: ROLEKEEPER_AUDIENCE
+              value: {{ quote . }}
+            {{- end }}
+            {{- if .Values.authorizer.allowPreflight }}
+            - name: ROLEKEEPER_ALLOW_PREFLIGHT
+              value: "true"
+            {{- end }}
             {{- with .Values.authorizer.jwksUrl }}
             - name: ROLEKEEPER_JWKS_URL
               value: {{ quote . }}

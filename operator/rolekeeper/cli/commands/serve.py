@@ -1,5 +1,6 @@
 """`rolekeeper serve`."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -28,7 +29,24 @@ def serve(
         str, setting("--issuer", "The realm's URL, as tokens have it in iss.", parser=http_url, metavar="URL")
     ],
     files: Files = None,
-    client: Annotated[str, setting("--client", "The client that tokens must be issued to.")] = CLIENT,
+    clients: Annotated[
+        list[str],
+        setting("--client", "A client that tokens may be issued to. May be repeated.", metavar="TEXT"),
+    ] = [CLIENT],  # noqa: B006 - never changed
+    audience: Annotated[
+        str | None, setting("--audience", "Also require this in a token's aud.", metavar="TEXT")
+    ] = None,
+    public_paths: Annotated[
+        list[str] | None,
+        setting(
+            "--public-path",
+            "Let requests for this path through with no token. It may end in /* or /**, and be repeated.",
+            metavar="PATH",
+        ),
+    ] = None,
+    allow_preflight: Annotated[
+        bool, setting("--allow-preflight", "Let browsers' CORS preflights through with no token.")
+    ] = False,
     trust_realm_roles: Annotated[
         bool, setting("--trust-realm-roles", "Also take roles from realm roles named edarole_REFERENCE.")
     ] = False,
@@ -59,6 +77,7 @@ def serve(
     import uvloop
 
     from rolekeeper.authorizer.audit import Audit
+    from rolekeeper.authorizer.exemptions import Exemptions
     from rolekeeper.authorizer.gate import Trust, open_gate
     from rolekeeper.authorizer.server import Service
     from rolekeeper.cli.signals import run_until_stopped
@@ -66,18 +85,22 @@ def serve(
 
     trust = Trust(
         issuer=issuer,
-        client=client,
+        clients=_whole(clients),
+        audience=audience,
         trust_realm_roles=trust_realm_roles,
         jwks_url=jwks_url,
         issuer_ca=issuer_ca,
         base_namespace=base_namespace,
         max_policy_age=max_policy_age,
     )
+    exemptions = None
+    if public_paths or allow_preflight:
+        exemptions = Exemptions(public_paths or (), preflights=allow_preflight)
 
     async def serving() -> None:
         async with (
             open_gate(trust, rules) as gate,
-            listening(Service(gate, Audit(sys.stdout)).runner(), Address(*address)),
+            listening(Service(gate, Audit(sys.stdout), exemptions).runner(), Address(*address)),
         ):
             await asyncio.Event().wait()
 
@@ -87,3 +110,9 @@ def serve(
         uvloop.run(run_until_stopped(serving()))
     except ExceptionGroup as errors:  # so that a port in use is one line, not a traceback
         raise errors.exceptions[0] from None
+
+
+def _whole(clients: list[str]) -> frozenset[str]:
+    """The variable names one client, as it does for `run`, but Typer splits it at spaces."""
+    variable = os.environ.get("ROLEKEEPER_CLIENT", "")
+    return frozenset([variable] if variable.split() == clients else clients)

@@ -16,6 +16,7 @@ from rolekeeper.routes.actions import (
     ActionRequest,
     Input,
     Workflow,
+    numbered_inputs,
     posted_transaction,
     transaction_inputs,
 )
@@ -69,7 +70,7 @@ def read_transaction(name: str, content: bytes, action: str | None, namespace: s
     nodes = documents(name, content, "a transaction, or resources")
     if len(nodes) == 1 and isinstance(nodes[0].body, dict) and "crs" in nodes[0].body:
         posted = _posted(nodes[0])
-        inputs = [(one, nodes[0].place("crs", n)) for n, one in enumerate(posted.inputs or ())]
+        inputs = [(one, nodes[0].place("crs", n)) for n, one in numbered_inputs(nodes[0].body)]
         action = action or posted.action
     else:
         inputs = [(_written(one, namespace), one.place()) for node in nodes for one in _resources(node)]
