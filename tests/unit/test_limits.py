@@ -9,6 +9,8 @@ from pathlib import Path
 from rolekeeper.api import roles as limits
 from rolekeeper.api.groups import MAX_ROLES_PER_GROUP
 from rolekeeper.api.names import ROLE_QUOTA
+from rolekeeper.files.building import MAX_VALUES
+from rolekeeper.files.decoding import MAX_BYTES
 from rolekeeper.rules.requests import MAX_REQUEST_PATH
 from testbed.objects import identity
 from testbed.roles import resource, role, table, url
@@ -85,6 +87,20 @@ def test_cost_is_not_groups_times_resources(tmp_path):
     gvr = {"group": "w24x59g63", "version": "v1", "resource": "r255"}
     question = {"groups": [f"/g{n}" for n in range(500)], "type": "gvr", "gvr": gvr}
     assert check(tmp_path, [*roles, *groups], [question]) == ([READ], "")
+
+
+def test_values_in_a_file(tmp_path):
+    """Nested lists take the most memory for their size."""
+    script = "import sys, rolekeeper.files as f; print([p.code for p in f.read(sys.argv[1]).problems])"
+    for count, codes in ((MAX_VALUES // 54, []), (MAX_VALUES // 10, ["too-large"])):
+        (tmp_path / "all.json").write_text("[" + ",".join(["[" * 50 + "]" * 50] * count) + "]")
+        assert capped("-c", script, tmp_path).stdout == f"{codes}\n"
+
+
+def test_lines_in_a_broken_file(tmp_path):
+    (tmp_path / "all.yaml").write_text("a: ]\U0001f600" + "\n#a" * (MAX_BYTES // 3 - 9), encoding="utf-8")
+    script = "import sys, rolekeeper.files as f; print(*(p.place.line for p in f.read(sys.argv[1]).problems))"
+    assert capped("-c", script, tmp_path).stdout == "1\n"
 
 
 def test_certificates_in_a_bundle():

@@ -23,8 +23,9 @@ from rolekeeper.files.scalars import as_key, resolve
 from rolekeeper.files.vocabulary import FIELDS, STRUCTURE
 
 MAX_DEPTH = 100
-MAX_VALUES = 5_000_000
+MAX_VALUES = 1_300_000  # Each takes up to 350 bytes, and reading a file is to stay under 500 MB.
 MAX_ALIASED = 1_000_000
+TOO_LARGE = f"over {MAX_VALUES:,} values, counting one more for every 32 characters; split the file"
 TOO_DEEP = f"values are nested over {MAX_DEPTH} deep; check the brackets and the indentation"
 
 _TAG = "tag:yaml.org,2002:"
@@ -47,9 +48,10 @@ class _Anchor(NamedTuple):
 class Builder:
     """Builds the documents of one file, and keeps count of their size."""
 
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, characters: int) -> None:
         self._file = file
-        self._size = self._aliased = self._deepest = 0
+        self._size = characters >> 5  # The text is in memory too.
+        self._aliased = self._deepest = 0
         self._first_line = 1
         self._next: Callable[[], Any]
         self._anchors: dict[str, _Anchor] = {}
@@ -64,6 +66,8 @@ class Builder:
             elif isinstance(event, NodeEvent):
                 self._flaws, self._hides = [], False
                 value, lines = self._value(event, 0)
+                if self._size > MAX_VALUES:
+                    raise self._too_large(lines[0])
                 if value is not None:
                     yield Parsed(Node(value, self._file, lines), self._flaws, self._hides)
 
@@ -87,10 +91,11 @@ class Builder:
 
     def _sequence(self, line: int, depth: int) -> tuple[list[Any], Lines]:
         values: list[Any] = []
-        parts: dict[str | int, Lines] = {}
+        parts: list[Lines] = []
         while type(event := self._next()) is not SequenceEndEvent:
-            value, parts[len(values)] = self._value(event, depth)
+            value, lines = self._value(event, depth)
             values.append(value)
+            parts.append(lines)
             if self._size > MAX_VALUES:
                 raise self._too_large(line)
         return values, (line, parts)
@@ -173,6 +178,7 @@ class Builder:
     def _anchor(self, event: Any, depth: int) -> tuple[Any, Lines]:
         name, event.anchor = event.anchor, None
         self._anchors.pop(name, None)  # Unknown until it is complete, so nothing can contain itself.
+        self._size += 2  # Remembering it takes room.
         size, deepest, self._deepest = self._size, self._deepest, depth
         value, lines = self._value(event, depth)
         self._anchors[name] = _Anchor(value, lines, self._size - size, self._deepest - depth)
@@ -201,4 +207,4 @@ class Builder:
         self._deepest = max(self._deepest, depth)
 
     def _too_large(self, line: int) -> Refused:
-        return Refused("too-large", Place(self._file, line), f"over {MAX_VALUES:,} values; split the file")
+        return Refused("too-large", Place(self._file, line), TOO_LARGE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rolekeeper.files.model import Place, Refused
 
-MAX_BYTES = 64 << 20
+MAX_BYTES = 32 << 20
 
 # UTF-32 goes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (

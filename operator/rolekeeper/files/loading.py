@@ -2,6 +2,7 @@
 
 import json
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,14 +10,14 @@ from functools import partial
 import yaml
 
 from rolekeeper.files import json_events
-from rolekeeper.files.building import TOO_DEEP, Builder, Parsed
+from rolekeeper.files.building import MAX_VALUES, TOO_DEEP, TOO_LARGE, Builder, Parsed
 from rolekeeper.files.model import Place, Problem, Refused
 
 MAX_ERRORS = 20
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _LIMITS = ("too-large", "too-deep", "alias-bomb")
-_SEPARATOR = re.compile(r"---(?:\s|$)")
+_SEPARATOR = re.compile(rb"^---(?:\s|$)", re.MULTILINE)
 _QUOTED_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|(?:^|\s)#.*""")
 _CONTROL = "[\0-\x08\x0b-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]"
 
@@ -46,6 +47,9 @@ def load(name: str, text: str, *, guessed: bool) -> Iterator[Parsed | Problem]:
 def _load(name: str, text: str) -> Iterator[Parsed | Problem]:
     not_json = None
     if re.match(r"\s*[\[{]", text):
+        if text.count("[") + text.count(",") > 2 * MAX_VALUES:  # Even validating it would build every list.
+            yield Problem("too-large", Place(name), TOO_LARGE)
+            return
         try:
             json_events.validate(text)
         except json.JSONDecodeError as error:
@@ -70,14 +74,15 @@ def _load(name: str, text: str) -> Iterator[Parsed | Problem]:
 
 def _load_json(name: str, text: str) -> Iterator[Parsed | Problem]:
     try:
-        yield from Builder(name).documents(partial(next, json_events.events(text), None))
+        yield from Builder(name, len(text)).documents(partial(next, json_events.events(text), None))
     except Refused as refused:
         yield refused.problem
 
 
 def _load_yaml(name: str, text: str) -> Iterator[Parsed | Problem]:
-    builder, first, rest = Builder(name), 1, text
-    rows: list[str] = []
+    # As bytes, and never split into lines: either would take several times the memory.
+    data = text.encode()
+    builder, first, rest = Builder(name, len(text)), 1, data
     for _ in range(MAX_ERRORS):
         try:
             yield from builder.documents(_Parser(rest).get_event, first)
@@ -93,14 +98,12 @@ def _load_yaml(name: str, text: str) -> Iterator[Parsed | Problem]:
         except (yaml.YAMLError, ValueError):
             yield _unreadable(name, text)
             return
-        rows = rows or text.split("\n")
-        yield _explain(problem, rows, start)
+        yield _explain(problem, data, start)
         # `---` at the start of a line ends a document whatever came before, so it is safe to go on there.
-        later = range(max(problem.place.line - 1, first), len(rows))
-        first = next((i + 1 for i in later if _SEPARATOR.match(rows[i])), 0)
-        if not first:
+        separator = _SEPARATOR.search(data, _offset(data, max(problem.place.line, first + 1)))
+        if not separator:
             return
-        rest = "\n".join(rows[first - 1 :])
+        first, rest = data.count(b"\n", 0, separator.start()) + 1, data[separator.start() :]
     yield Problem("too-many-errors", Place(name, first), "the rest was not read; correct the errors above")
 
 
@@ -116,11 +119,18 @@ def _syntax(name: str, error: yaml.MarkedYAMLError, first: int) -> tuple[Problem
     return Problem("syntax", Place(name, line), message), start
 
 
-def _explain(problem: Problem, rows: list[str], start: int) -> Problem:
+def _offset(data: bytes, line: int) -> int:
+    """Where a line starts, or the end if there is none."""
+    return bisect_left(range(len(data)), line - 1, key=partial(data.count, b"\n", 0))
+
+
+def _explain(problem: Problem, data: bytes, start: int) -> Problem:
     """Name the usual causes, for which the parser's own words are no help."""
     # A line that reads as the start of a longer string trips the parser only on the next.
     for line in (problem.place.line, start, max(problem.place.line - 1, 1)):
-        row = _QUOTED_OR_COMMENT.sub("''", rows[line - 1][:1000]) if line <= len(rows) else ""
+        offset = _offset(data, line)
+        written = data[offset : offset + 1000].partition(b"\n")[0].decode(errors="ignore")
+        row = _QUOTED_OR_COMMENT.sub("''", written)
         for pattern, code, message in _CAUSES:
             if re.search(pattern, row):
                 return Problem(code, Place(problem.place.file, line), message)

@@ -6,7 +6,7 @@ from typing import Any
 from rolekeeper.api.names import Json
 
 # A tree beside a value: the line where it starts, and the same for each of its keys or indexes.
-Lines = tuple[int, "dict[str | int, Lines] | None"]
+Lines = tuple[int, "dict[str | int, Lines] | list[Lines] | None"]
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -41,14 +41,20 @@ class Node:
         """Where a field is, or else the nearest field around it."""
         line, parts = self.lines
         for step in path:
-            if not parts or step not in parts:
+            if not (part := _part(parts, step)):
                 break
-            line, parts = parts[step]
+            line, parts = part
         return Place(self.file, line)
 
     def child(self, step: str | int) -> "Node":
         line, parts = self.lines
-        return Node(self.body[step], self.file, (parts or {}).get(step, (line, None)))
+        return Node(self.body[step], self.file, _part(parts, step) or (line, None))
+
+
+def _part(parts: dict[str | int, Lines] | list[Lines] | None, step: str | int) -> Lines | None:
+    if isinstance(parts, list):
+        return parts[step] if isinstance(step, int) and 0 <= step < len(parts) else None
+    return parts.get(step) if parts else None
 
 
 @dataclass(frozen=True, slots=True)
