@@ -1,5 +1,6 @@
 """How commands print, and what their exit codes mean."""
 
+import io
 import json
 import sys
 from collections.abc import Iterable, Sequence
@@ -12,6 +13,18 @@ COULD_NOT_RUN = 2
 
 def complain(message: str, severity: str = "warning") -> None:
     print(f"{severity}: {printable(message)}", file=sys.stderr)
+
+
+def escape_what_cannot_be_encoded() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def print_utf8(text: str) -> None:
+    """For a format whose readers expect UTF-8, whatever this machine's code page is."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    print(text)
 
 
 def print_json(value: object) -> None:
