@@ -1,6 +1,6 @@
 - group: noc
   may:
-    - read /core/alarm/v2/alarms in eda
+    - read /core/alarm/v2/alarms
     - read fabrics in eda
   mayNot:
     - write fabrics

@@ -1,5 +1,6 @@
 # Untried on GitHub. Copy it to .github/workflows/access.yml.
 # It expects the policy in access/ and the expectations in expectations.yaml.
+# With Kustomize, name the overlay that you deploy. The runner must have kustomize or kubectl.
 # Set the variable ROLEKEEPER_SOURCE to what pip should install, such as git+https://HOST/rolekeeper.git@TAG.
 name: access
 on: pull_request
@@ -12,7 +13,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0 # the diff reads origin/main
+          fetch-depth: 0 # the diff needs the merge base
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
@@ -27,7 +28,7 @@ jobs:
           sarif_file: lint.sarif
       - name: Who gains and who loses
         if: ${{ !cancelled() }}
-        run: rolekeeper diff origin/main access -o markdown --fail-on widening >> "$GITHUB_STEP_SUMMARY"
+        run: rolekeeper diff "origin/$GITHUB_BASE_REF..." access -o markdown --fail-on widening >> "$GITHUB_STEP_SUMMARY"
       - name: Expectations
         if: ${{ !cancelled() }}
         run: rolekeeper test expectations.yaml -f access --junit junit.xml

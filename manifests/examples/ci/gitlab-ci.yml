@@ -1,5 +1,6 @@
 # Untried on GitLab. Include it from .gitlab-ci.yml.
 # It expects the policy in access/ and the expectations in expectations.yaml.
+# With Kustomize, name the overlay that you deploy, and use an image that has kustomize or kubectl.
 # Set the variable ROLEKEEPER_SOURCE to what pip should install, such as git+https://HOST/rolekeeper.git@TAG.
 .rolekeeper:
   image: python:3.12
@@ -19,9 +20,11 @@ access-lint:
 
 access-diff:
   extends: .rolekeeper
+  variables:
+    GIT_DEPTH: "0" # the diff needs the merge base
   script:
-    - git fetch origin +main:refs/remotes/origin/main
-    - rolekeeper diff origin/main access -o markdown --fail-on widening > diff.md
+    - git fetch origin "+refs/heads/$CI_MERGE_REQUEST_TARGET_BRANCH_NAME:refs/remotes/origin/target"
+    - rolekeeper diff origin/target... access -o markdown --fail-on widening > diff.md
   after_script:
     - cat diff.md
   artifacts:

@@ -2,6 +2,7 @@
 
 import re
 from enum import StrEnum
+from pathlib import PurePath
 from typing import Annotated, Any
 
 import typer
@@ -50,6 +51,19 @@ def host_and_port(text: str) -> tuple[str, int]:
     return host.strip("[]"), int(port)
 
 
+def _globs(patterns: list[str] | None) -> list[str] | None:
+    for pattern in patterns or ():
+        if not PurePath(pattern).parts or PurePath(pattern).is_absolute():
+            raise typer.BadParameter(f"{pattern!r} would match nothing: write a name, as in tsconfig.json")
+    return patterns
+
+
+class Kustomize(StrEnum):
+    RENDER = "render"
+    TRUST = "trust"
+    IGNORE = "ignore"
+
+
 class Format(StrEnum):
     TEXT = "text"
     JSON = "json"
@@ -80,6 +94,23 @@ Files = Annotated[
         help="A file or folder of roles, to use instead of the cluster. May be repeated.",
     ),
 ]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--exclude",
+        metavar="GLOB",
+        callback=_globs,
+        help="In a folder, skip each file or folder whose path ends like this. May be repeated.",
+    ),
+]
+KustomizeMode = Annotated[
+    Kustomize,
+    typer.Option(
+        "--kustomize",
+        help="trust also follows references out of the repository, and ignore reads the files as they are.",
+    ),
+]
+AllowEmpty = Annotated[bool, typer.Option("--allow-empty", help="Accept input that holds no policy.")]
 FileNamespace = Annotated[
     str | None,
     typer.Option(

@@ -2,7 +2,8 @@
 
 from rolekeeper.files.model import Document, Loaded, Node, Place, Problem, Sources
 from rolekeeper.files.paths import SUFFIXES
-from rolekeeper.files.reader import load_yaml, parse, read
+from rolekeeper.files.reader import load_yaml, parse
+from rolekeeper.files.unrendered import read
 
 __all__ = [
     "SUFFIXES",

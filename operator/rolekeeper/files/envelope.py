@@ -81,7 +81,10 @@ def _stray(node: Node, path: tuple[str, ...], siblings: tuple[str, ...]) -> Iter
     key, place = path[-1], node.place(*path)
     if key.startswith(("x-", ".")):
         return  # By convention, a home for anchors.
-    if meant := resembles(key, siblings):
+    if key == "$patch":
+        message = "this is a Kustomize patch; read what the Kustomization renders"
+        yield Problem("unknown-field", place, message, fatal=False)
+    elif meant := resembles(key, siblings):
         yield Problem("misspelt-field", place, f"this field would be ignored; did you mean `{meant}`?")
     elif key in ("namespace", "spec"):
         where = "under `metadata`" if key == "namespace" else "to the top level"
@@ -102,6 +105,15 @@ def _holds_unused_rules(value: object, spec: object) -> bool:
     return isinstance(value, dict) and any(value.get(key) not in (None, used.get(key)) for key in ROLE_LISTS)
 
 
+def flat_warnings(node: Node, base_namespace: str) -> Iterator[Problem]:
+    if node.body["metadata"].get("namespace") == base_namespace:
+        message = (
+            f"this is read as a Role in {base_namespace}, but EDA takes it for a ClusterRole; "
+            "remove `namespace` if it is one, or write it as a manifest with `kind: Role`"
+        )
+        yield Problem("ambiguous-kind", node.place("metadata", "namespace"), message, fatal=False)
+
+
 def warnings(written: Node, document: Document, base_namespace: str) -> Iterator[Problem]:
     body = document.body
     if not written.body.get("apiVersion"):
@@ -112,6 +124,6 @@ def warnings(written: Node, document: Document, base_namespace: str) -> Iterator
     if body["kind"] == "ClusterRole" and body["metadata"]["namespace"] != base_namespace:
         message = (
             f"ClusterRole {body['metadata']['name']} is ignored, as it is not in {base_namespace}; "
-            "move it there, or make it a Role"
+            "move it there, make it a Role, or pass --base-namespace if yours is another"
         )
         yield Problem("wrong-namespace", document.place("metadata", "namespace"), message, fatal=False)

@@ -8,22 +8,24 @@ from pathlib import Path
 
 from rolekeeper.files.decoding import MAX_BYTES
 from rolekeeper.files.model import Place, Problem
+from rolekeeper.files.trees import Tree
 
 SUFFIXES = (".yaml", ".yml", ".json")
+KUSTOMIZATIONS = ("kustomization.yaml", "kustomization.yml", "Kustomization")
 STDIN = "<stdin>"
 
 Input = tuple[str, bytes]
 
 
-def contents(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Input | Problem]:
+def contents(paths: Iterable[str], tree: Tree | None = None) -> Iterator[Input | Problem]:
     seen: set[object] = set()
-    for path in [os.fspath(path) for path in paths]:
+    for path in paths:
         if path == "-":
             if STDIN not in seen:
                 seen.add(STDIN)
                 yield _stdin()
-        elif os.path.isdir(path):  # noqa: PTH112 - Path("") would be the working directory.
-            found = list(_walk(path))
+        elif is_folder(path):
+            found = list(walk(path, tree or Tree()))
             if not found:
                 yield Problem("no-files", Place(path), "the folder has no .yaml, .yml or .json file")
             for item in found:
@@ -32,30 +34,41 @@ def contents(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Input | Proble
             yield from _file(path, seen, named=True)
 
 
-def _walk(top: str) -> Iterator[str | Problem]:
+def is_folder(path: str) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112 - Path.is_dir can raise, and Path("") is the working folder.
+
+
+def kustomizations(path: str, tree: Tree) -> list[str]:
+    """Those among the files that the path stands for."""
+    names = walk(path, tree) if path != "-" and is_folder(path) else [path]
+    return [name for name in names if isinstance(name, str) and Path(name).name in KUSTOMIZATIONS]
+
+
+def walk(top: str, tree: Tree) -> Iterator[str | Problem]:
     visited: set[str] = set()
     pending = [(top, True)]
     while pending:
-        path, is_folder = pending.pop()
-        if not is_folder:
+        path, folder = pending.pop()
+        if not folder:
             yield path
         elif (real := os.path.realpath(path)) not in visited:  # Links are followed, and may form a loop.
             visited.add(real)
             try:
-                pending += sorted(_entries(path), reverse=True)
+                pending += sorted(_entries(path, tree), reverse=True)
             except OSError as error:
                 yield _unreadable(path, error)
 
 
-def _entries(folder: str) -> Iterator[tuple[str, bool]]:
+def _entries(folder: str, tree: Tree) -> Iterator[tuple[str, bool]]:
     for path in Path(folder).iterdir():
-        if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir can raise.
-            # A ConfigMap volume keeps its files in hidden folders, and links to them from the top.
-            if not path.name.startswith("."):
-                yield str(path), True
+        name, below = path.name, is_folder(str(path))
         # `._` is macOS's resource fork and `.#` is Emacs' lock.
-        elif path.name.lower().endswith(SUFFIXES) and not path.name.startswith(("._", ".#")):
-            yield str(path), False
+        wanted = name in KUSTOMIZATIONS or (name.lower().endswith(SUFFIXES) and name[:2] not in ("._", ".#"))
+        # A ConfigMap volume keeps its files in hidden folders, and links to them from the top.
+        hidden = name.startswith(".") and (below or not wanted)
+        # The tree is asked about a link of any name, since it may stand for a folder.
+        if not hidden and (below or wanted or path.is_symlink()) and not tree.skips(str(path)):
+            yield from [(str(path), below)] if below or wanted else []
 
 
 def _file(name: str, seen: set[object], *, named: bool) -> Iterator[Input | Problem]:

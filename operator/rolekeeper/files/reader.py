@@ -1,6 +1,5 @@
-"""Puts the steps together: paths, bytes, text, documents, objects."""
+"""Puts the steps together: bytes, text, documents, objects."""
 
-import os
 from collections.abc import Iterable, Iterator
 
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_LISTS
@@ -9,25 +8,13 @@ from rolekeeper.files.building import Parsed
 from rolekeeper.files.decoding import decode
 from rolekeeper.files.loading import load
 from rolekeeper.files.model import Document, Loaded, Node, Problem, Refused, Sources
-from rolekeeper.files.paths import Input, contents
-
-
-def read(
-    paths: Iterable[str | os.PathLike[str]] | str | os.PathLike[str],
-    *,
-    namespace: str | None = None,
-    base_namespace: str = BASE_NAMESPACE,
-) -> Sources:
-    """Our objects in files, folders and `-` (standard input). `namespace` is for Roles that have none."""
-    # A lone string is iterable too, and its first character may be the root folder.
-    inputs = contents([paths] if isinstance(paths, str | os.PathLike) else paths)
-    return _Reader(namespace, base_namespace).run(inputs)
+from rolekeeper.files.paths import Input
 
 
 def parse(
-    inputs: Iterable[tuple[str, bytes]], *, namespace: str | None = None, base_namespace: str = BASE_NAMESPACE
+    inputs: Iterable[Input | Problem], *, namespace: str | None = None, base_namespace: str = BASE_NAMESPACE
 ) -> Sources:
-    """As `read`, from names and contents."""
+    """Our objects, from names and contents. `namespace` is for Roles that have none."""
     return _Reader(namespace, base_namespace).run(inputs)
 
 
@@ -80,6 +67,7 @@ class _Reader:
                 continue
             if kinds.is_flat_role(node):
                 node = kinds.unflatten(node)
+                yield from envelope.flat_warnings(node, self._base_namespace)
             try:
                 if version := kinds.api_version(node):
                     matters = True
@@ -111,5 +99,8 @@ class _Reader:
         if first.body.get("spec") == body.get("spec"):
             yield Problem("repeated-object", place, f"{again}, with the same spec; remove one", fatal=False)
         else:
-            message = f"{again}, with another spec, and one would replace the other; merge them or rename one"
+            message = (
+                f"{again}, with another spec; if one is a Kustomize patch, read what the Kustomization "
+                "renders, and otherwise merge them or rename one"
+            )
             yield Problem("conflicting-object", place, message)

@@ -67,6 +67,16 @@ def test_a_bad_question_is_answered_and_the_next_is_still_read(roles):
         assert why in answer["error"]
 
 
+def test_a_misspelt_name_is_pointed_out_once(roles):
+    question = b'{"roles": ["veiwer"], "groups": ["noc"], "type": "url", "path": "/a"}\n'
+    assert rolekeeper("check", "-f", roles, input=question * 2) == (
+        0,
+        [{"access": "none"}] * 2,
+        "warning: the policy has no role veiwer: did you mean viewer?\n"
+        "warning: the policy has no group /noc\n",
+    )
+
+
 def test_an_invalid_role_is_pointed_out_and_fails_closed(roles):
     roles.write_text(roles.read_text().replace("/a/**", "/a/*/b"))
     line = roles.read_text().splitlines().index("  - path: /a/*/b") + 1

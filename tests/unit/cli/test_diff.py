@@ -1,36 +1,13 @@
 import json
-import subprocess
-import sys
 
 import pytest
 import yaml
 
 from testbed.objects import identity
+from testbed.repository import Repository
 from testbed.roles import role, url
 
 NOC = identity("UserGroup", "noc", roles=["viewer"])
-
-
-class Repository:
-    def __init__(self, folder):
-        self.folder = folder
-        self.git("init", "--initial-branch=main")
-
-    def git(self, *args):
-        who = ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
-        subprocess.run(["git", *who, *args], cwd=self.folder, check=True, capture_output=True)
-
-    def write(self, name, *objects):
-        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (self.folder / name).write_text(yaml.safe_dump_all(objects))
-
-    def commit(self):
-        self.git("add", ".")
-        self.git("commit", "--message=change")
-
-    def diff(self, *args, cwd="", input=""):
-        command = [sys.executable, "-m", "rolekeeper", "diff", *args]
-        return subprocess.run(command, cwd=self.folder / cwd, input=input, capture_output=True, text=True)
 
 
 @pytest.fixture
@@ -98,11 +75,11 @@ def test_names_stay_text_and_a_long_comment_keeps_what_widens(repository):
 
 
 def test_a_side_that_cannot_be_read_whole_is_no_diff(repository):
-    (repository.folder / "access" / "linked.yaml").symlink_to("../elsewhere.yaml")
+    (repository.folder / "access" / "linked.yaml").symlink_to(repository.folder / "elsewhere.yaml")
     repository.commit()
     (repository.folder / "broken.yaml").write_text("kind: [")
     (repository.folder / "linking").mkdir()
-    (repository.folder / "linking" / "common.d").symlink_to("../access")
+    (repository.folder / "linking" / "common.d").symlink_to("../untracked")
     repository.commit()
     repository.write("main/all.yaml", NOC)
     repository.write("twins.yaml", identity("User", "ann"), identity("User", "aaa", username="ann"))

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from testbed.objects import identity
-from testbed.roles import resource, role, url
+from testbed.roles import resource, role, table, url
 from testbed.terminal import command, write_policy
 
 
@@ -13,8 +13,10 @@ from testbed.terminal import command, write_policy
 def _policy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_policy(
-        role("viewer", url("/a/**"), url("/a/b"), url("/unused"), resource("g.io/*", "fabrics")),
-        role("lab:editor", resource("g.io/v1", "fabrics", "readWrite"), url("/a/secret", "none")),
+        role(
+            "viewer", url("/a/**"), url("/a/b"), table(".a.*"), url("/unused"), resource("g.io/*", "fabrics")
+        ),
+        role("lab:editor", resource("g.io/v1", "fabrics", "readWrite"), table(".a.secret", "none")),
         identity("UserGroup", "noc", roles=["viewer", "lab:editor"]),
         identity("User", "night", groups=["noc"]),
     )
@@ -29,12 +31,12 @@ def run(text, more=""):
     ("entry", "failure"),
     [
         ("group: noc, may: [read fabrics, write fabrics/v1 in lab], mayNot: write fabrics in prod", None),
-        ("user: night, may: read /a/secret in prod, mayNot: read /a/secret in lab", None),
+        ("user: night, may: read .a.secret in prod, mayNot: read .a.secret in lab", None),
         ("role: [viewer, 'lab:editor'], may: [read /a/b, write fabrics/v1 in lab]", None),
         # What is left open holds for every namespace and version, either way.
         ("group: noc, mayNot: write fabrics", "fabrics.g.io/v1 in lab: needs readWrite, and has readWrite"),
         ("group: noc, may: write fabrics in lab", "(versions other than v1) in lab: needs readWrite"),
-        ("group: noc, may: read /a/secret", "denied by: group /noc -> role lab:editor"),
+        ("group: noc, may: read .a.secret", "denied by: group /noc -> role lab:editor"),
         ("group: nocc, mayNot: write /a", "no group /nocc: did you mean /noc?"),
         ("user: nobody, mayNot: write /a", "no user nobody"),
         ("role: [viewer, editor], mayNot: write /a", "did you mean lab:editor?"),
@@ -51,9 +53,9 @@ def test_a_rule_is_exercised_when_it_decides_or_ties():
         report = json.loads(run(f"- {{group: noc, {lines}}}", "-o json").stdout)
         return {rule["rule"] for rule in report["unexercised"]}
 
-    never = {"read on /unused", "read on fabrics in g.io/*"}
-    assert unexercised("may: [read /a/b in prod, write fabrics/v1 in lab]") == {*never, "none on /a/secret"}
-    assert unexercised("mayNot: read /a/secret in lab") == {
+    never = {"read on /unused", "read on .a.*", "read on fabrics in g.io/*"}
+    assert unexercised("may: [read /a/b, write fabrics/v1 in lab]") == {*never, "none on .a.secret"}
+    assert unexercised("mayNot: read .a.secret in lab") == {
         *never,
         *("read on /a/**", "read on /a/b", "readWrite on fabrics in g.io/v1"),
     }

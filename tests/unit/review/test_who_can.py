@@ -40,6 +40,28 @@ def test_who_reaches_it_and_whom_a_denial_keeps_out(tmp_path, monkeypatch):
     assert "give -n for the Roles in lab" in command("who-can read fabrics -f policy.yaml").stderr
 
 
+def test_all_namespaces_shows_where_roles_change_the_answer(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_policy(
+        role("viewer", resource("g.io/*", "fabrics")),
+        role("lab:editor", resource("g.io/*", "fabrics", "readWrite")),
+        identity("UserGroup", "noc", roles=["viewer", "lab:editor", "prod:gone"], onMissingRole="Deny"),
+    )
+    header, *rows = (
+        row.split() for row in command("who-can read fabrics -A -f policy.yaml").stdout.splitlines()
+    )
+    assert header[:4] == ["NAMESPACE", "KIND", "NAME", "ACCESS"]
+    assert [" ".join(row[:4]) for row in rows if "admin" not in row[2]] == [
+        "* group /noc read",
+        "* role viewer read",
+        "lab group /noc readWrite",
+        "lab role lab:editor readWrite",
+        "prod group /noc denied",
+    ]
+    (denied,) = json.loads(command("who-can read fabrics -A -f policy.yaml -o json").stdout)["denied"]
+    assert denied["namespace"] == "prod"
+
+
 def _random_rule(random):
     level = random.choice(["none", "read", "read"])
     groups = random.choice(["*", "g.io/*", "g.io/v1", "g.io/v2", "h.io/*"])
@@ -80,7 +102,8 @@ def test_it_agrees_with_asking_the_engine_about_each_holder():
             needs, target = Vocabulary(rules).question(*words)
             for namespace in (None, "lab"):
                 matches = list(WhoCan(rules, needs, target, namespace).matches(members))
-                found = {holder: target.put_to(subject, namespace) for holder, subject in subjects.items()}
+                where = None if target.methods else namespace  # this route takes no namespace
+                found = {holder: target.put_to(subject, where) for holder, subject in subjects.items()}
                 allowed = {holder for holder, permission in found.items() if permission.allows(needs)}
                 denied = {holder for holder, permission in found.items() if permission.denied}
                 assert {r.holder for r in matches if r.answer.allowed} == allowed, seed

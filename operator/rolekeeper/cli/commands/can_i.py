@@ -6,9 +6,21 @@ import typer
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA
-from rolekeeper.cli.inputs import read_inventory, usable
+from rolekeeper.cli.inputs import Reading, usable
 from rolekeeper.cli.memberships import read_memberships
-from rolekeeper.cli.options import BaseNamespace, Files, Format, KeycloakUrl, Output, RealmName, RoleQuota
+from rolekeeper.cli.options import (
+    AllowEmpty,
+    BaseNamespace,
+    Exclude,
+    Files,
+    Format,
+    KeycloakUrl,
+    Kustomize,
+    KustomizeMode,
+    Output,
+    RealmName,
+    RoleQuota,
+)
 from rolekeeper.cli.output.can_i import Report, list_notes, print_access
 from rolekeeper.cli.output.terminal import NO, print_json
 from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
@@ -50,6 +62,9 @@ def can_i(
     output: Output = Format.TEXT,
     keycloak_url: KeycloakUrl = None,
     realm: RealmName = REALM,
+    exclude: Exclude = None,
+    kustomize: KustomizeMode = Kustomize.RENDER,
+    allow_empty: AllowEmpty = False,
     base_namespace: BaseNamespace = BASE_NAMESPACE,
     role_quota: RoleQuota = ROLE_QUOTA,
 ) -> None:
@@ -63,7 +78,8 @@ def can_i(
     if modes != 1 or (list_ and (verb or explain)):
         raise RolekeeperError("give one of VERB TARGET, --transaction FILE, --workflow FILE, or --list alone")
     act = _act(verb, target, transaction, workflow, namespace, files)
-    inventory = usable(read_inventory(files, namespace, base_namespace, role_quota))
+    reading = Reading(namespace, base_namespace, role_quota, exclude, kustomize, allow_empty)
+    inventory = usable(reading.inventory(files))
     memberships = read_memberships(inventory, keycloak_url, realm, users=users or ())
     principal = Principal(inventory.rules, memberships, users or (), groups or (), roles or ())
     warnings, notes = list(principal.unknown()), list(principal.caveats())

@@ -3,23 +3,37 @@
 import os
 from dataclasses import replace
 from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
-from rolekeeper import files
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.api.text import printable
-from rolekeeper.cli import git_files
-from rolekeeper.cli.inputs import read_inventory, usable, working
-from rolekeeper.cli.options import BaseNamespace, FileNamespace, RoleQuota
+from rolekeeper.cli.deployed import policy_in
+from rolekeeper.cli.git import GitError, is_revision, tree_of
+from rolekeeper.cli.inputs import Reading, usable, working
+from rolekeeper.cli.options import (
+    AllowEmpty,
+    BaseNamespace,
+    Exclude,
+    FileNamespace,
+    Kustomize,
+    KustomizeMode,
+    RoleQuota,
+)
 from rolekeeper.cli.output.diff import Report
-from rolekeeper.cli.output.terminal import NO, complain, print_json
+from rolekeeper.cli.output.terminal import NO, complain, print_json, print_utf8
+from rolekeeper.cli.revisions import Revision
 from rolekeeper.rules.inventory import Inventory
 
 _CLUSTER = "cluster"
-_SIDE = "A file, a folder, - for standard input, REVISION[:PATH] in git, or the word cluster."
+_SIDE = (
+    "A file, a folder, - for standard input, the word cluster, or REVISION[:PATH] in git. "
+    "main... is where this branch left main."
+)
 
 
 class Form(StrEnum):
@@ -45,13 +59,17 @@ def diff(
         bool, typer.Option("--witness", help="In text, show a question for each change.")
     ] = False,
     namespace: FileNamespace = None,
+    exclude: Exclude = None,
+    kustomize: KustomizeMode = Kustomize.RENDER,
+    allow_empty: AllowEmpty = False,
     base_namespace: BaseNamespace = BASE_NAMESPACE,
     role_quota: RoleQuota = ROLE_QUOTA,
 ) -> None:
     """Show exactly who gains and who loses what between two policies."""
     if old == new == "-":
         raise typer.BadParameter("only one side can be standard input")
-    sides = [_side(*pair, namespace, base_namespace, role_quota) for pair in ((old, new), (new, old))]
+    reading = Reading(namespace, base_namespace, role_quota, exclude, kustomize, allow_empty)
+    sides = [_side(old, new, reading, is_old=True), _side(new, old, reading, is_old=False)]
     # Files would be applied to that cluster, and so would have its kinds.
     discovered = sides[0].discovered or sides[1].discovered
     before, after = (usable(replace(side, discovered=discovered)) for side in sides)
@@ -59,38 +77,55 @@ def diff(
         report = Report.of(before, after)
     if output is Form.JSON:
         print_json(report.as_json())
+    elif output is Form.MARKDOWN:
+        print_utf8("\n".join(report.markdown()))
     else:
-        lines = (
-            report.markdown() if output is Form.MARKDOWN else map(printable, report.text(witnesses=witness))
-        )
-        print(*lines, sep="\n")
+        print(*map(printable, report.text(witnesses=witness)), sep="\n")
     if {FailOn.CHANGE: report.count, FailOn.WIDENING: report.widening, FailOn.NEVER: 0}[fail_on]:
         raise typer.Exit(NO)
 
 
-def _side(side: str, other: str, namespace: str | None, base_namespace: str, quota: int) -> Inventory:
-    if side == _CLUSTER:
-        return read_inventory(None, namespace, base_namespace, quota)
+def _side(side: str, other: str, reading: Reading, *, is_old: bool) -> Inventory:
     revision, _, path = side.partition(":")
     if side == "-" or _is_local(side):
         # Or a pull request could add a folder origin/main, and be compared with that.
-        if not side.startswith((".", "/", "-")) and git_files.is_revision(revision):
+        if not side.startswith((".", "/", "-")) and is_revision(revision):
             raise RolekeeperError(
                 f"{side} is both a path and a git revision: write ./{side}, or a commit's id"
             )
-        return read_inventory([side], namespace, base_namespace, quota).require_certain()
-    if not git_files.is_revision(revision):
-        raise RolekeeperError(f"{side} is no file or folder, and {revision} is no git revision here")
-    path = path or (other if _is_local(other) else ".")
-    with working("Reading git"):
-        found = git_files.files_at(revision, path)
-        sources = files.parse(found or (), namespace=namespace, base_namespace=base_namespace)
-    if found is None:
+        return reading.inventory([side]).require_certain()
+    # Before the first commit or install of a policy, there is none.
+    reading = replace(reading, allow_empty=reading.allow_empty or is_old)
+    if side == _CLUSTER:
+        inventory = reading.cluster()
+    else:
+        path = path or (other if _is_local(other) else other.partition(":")[2] or ".")
+        inventory = _committed(revision, path, reading).require_certain()
+    if not any(policy_in(inventory.sources)) and not inventory.sources.problems:
+        complain(f"{side} has no policy, so that side is empty")
+    return inventory
+
+
+def _committed(name: str, path: str, reading: Reading) -> Inventory:
+    try:
+        tree_id = tree_of(name)
+    except GitError as error:
+        raise error if "..." in name else GitError(f"{name} is no file or folder, and {error}") from None
+    with TemporaryDirectory(prefix="rolekeeper-") as scratch:
+        with working("Reading git"):
+            revision = Revision(name, tree_id, Path(scratch), reading.exclude or ())
+            place = revision.check_out(path)
+        if os.path.lexists(place):
+            return reading.files([place], revision)
         if not _is_local(path):
-            raise RolekeeperError(f"{revision} has no {path}: check the path, which starts from this folder")
-        complain(f"{revision} has no {path}, so that side is empty")
-    return Inventory(sources, base_namespace, quota).require_certain()
+            raise RolekeeperError(f"{name} has no {path}: check the path, which starts from this folder")
+        if not reading.allow_empty:
+            raise RolekeeperError(f"{name} has no {path}: check the revision, or pass --allow-empty")
+        return reading.files([], revision)
 
 
 def _is_local(side: str) -> bool:
-    return side != _CLUSTER and os.path.exists(side)  # noqa: PTH110 - Path("") would be this folder
+    # A merge base is never a path, even where git cannot find it.
+    if side == _CLUSTER or ("..." in side.partition(":")[0] and not side.startswith(("./", "../", "/"))):
+        return False
+    return os.path.exists(side)  # noqa: PTH110 - Path("") would be this folder

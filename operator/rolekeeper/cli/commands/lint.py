@@ -8,11 +8,20 @@ import typer
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
 from rolekeeper.api.text import printable
-from rolekeeper.cli.inputs import read_inventory, working
-from rolekeeper.cli.options import BaseNamespace, FileNamespace, Files, RoleQuota
+from rolekeeper.cli.inputs import Reading, working
+from rolekeeper.cli.options import (
+    AllowEmpty,
+    BaseNamespace,
+    Exclude,
+    FileNamespace,
+    Files,
+    Kustomize,
+    KustomizeMode,
+    RoleQuota,
+)
 from rolekeeper.cli.output.lint import Report
 from rolekeeper.cli.output.sarif import sarif
-from rolekeeper.cli.output.terminal import NO, complain, print_json
+from rolekeeper.cli.output.terminal import NO, print_json
 from rolekeeper.review import lint as checks
 from rolekeeper.review.lint.codes import SILENCEABLE
 from rolekeeper.review.lint.silencing import codes_in, is_silenced, refusal_of
@@ -63,6 +72,9 @@ def lint(
         ),
     ] = None,
     namespace: FileNamespace = None,
+    exclude: Exclude = None,
+    kustomize: KustomizeMode = Kustomize.RENDER,
+    allow_empty: AllowEmpty = False,
     base_namespace: BaseNamespace = BASE_NAMESPACE,
     role_quota: RoleQuota = ROLE_QUOTA,
 ) -> None:
@@ -71,15 +83,14 @@ def lint(
     if refusal := refusal_of(ignored):
         raise typer.BadParameter(refusal, param_hint="--ignore")
     paths = [*(paths or ()), *(filenames or ())]
-    inventory = read_inventory(paths, namespace, base_namespace, role_quota)
+    reading = Reading(namespace, base_namespace, role_quota, exclude, kustomize, allow_empty)
+    inventory = reading.inventory(paths)
     if unread := [printable(str(p)) for p in inventory.sources.problems if p.code in _NOT_READ]:
         raise RolekeeperError("\n".join(unread))
     with working("Checking"):
         found = checks.lint(inventory)
         findings = [finding for finding in found if not is_silenced(finding, ignored)]
     report = Report(findings, len(found) - len(findings), from_files=bool(paths))
-    if not inventory.sources.documents and not found:
-        complain("found no role and no identity resource to check")
     if output is Form.TEXT:
         print("\n".join(map(printable, report.text())))
     elif output is Form.JSON:

@@ -7,21 +7,25 @@ from typing import Annotated
 import typer
 
 from rolekeeper.api.names import BASE_NAMESPACE, REALM, ROLE_QUOTA, Json
-from rolekeeper.cli.inputs import read_inventory, usable, working
+from rolekeeper.cli.inputs import Reading, usable, working
 from rolekeeper.cli.memberships import read_memberships
 from rolekeeper.cli.options import (
+    AllowEmpty,
     BaseNamespace,
+    Exclude,
     FileNamespace,
     Files,
     Format,
     KeycloakUrl,
+    Kustomize,
+    KustomizeMode,
     Output,
     RealmName,
     RoleQuota,
 )
 from rolekeeper.cli.output.junit import write_junit
 from rolekeeper.cli.output.terminal import NO, print_json
-from rolekeeper.cli.questions import print_lines, read_files, remark
+from rolekeeper.cli.questions import print_lines, read_files, remark, scope_notes
 from rolekeeper.review.questions.expectations import read_expectations
 from rolekeeper.review.questions.reasons import rule_json, rule_text
 from rolekeeper.review.questions.runner import ExpectationRunner, Result
@@ -38,20 +42,23 @@ def test(
     output: Output = Format.TEXT,
     keycloak_url: KeycloakUrl = None,
     realm: RealmName = REALM,
+    exclude: Exclude = None,
+    kustomize: KustomizeMode = Kustomize.RENDER,
+    allow_empty: AllowEmpty = False,
     base_namespace: BaseNamespace = BASE_NAMESPACE,
     role_quota: RoleQuota = ROLE_QUOTA,
 ) -> None:
     """Check what users, groups and roles may and may not do. Exits 1 if an expectation fails."""
     written = list(read_files(expectations, files))
-    inventory = usable(read_inventory(files, namespace, base_namespace, role_quota))
+    reading = Reading(namespace, base_namespace, role_quota, exclude, kustomize, allow_empty)
+    inventory = usable(reading.inventory(files))
     vocabulary = Vocabulary(inventory.rules)
     expected = read_expectations(written, vocabulary)
     users = {user for one in expected for user in one.entry.user}
     memberships = read_memberships(inventory, keycloak_url, realm, users=users)
     notes = list(memberships.caveats(inventory.rules)) if users else []
     for one in expected:
-        if one.target.scope(one.namespace) != one.namespace:
-            notes.append(f"{one.place}: {one.target} is judged with no namespace, so only ClusterRoles count")
+        notes += (f"{one.place}: {note}" for note in scope_notes(one.target, one.namespace))
     remark(vocabulary.doubts, notes)
     runner = ExpectationRunner(inventory, memberships)
     with working("Testing"):

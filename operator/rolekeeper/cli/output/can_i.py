@@ -29,7 +29,8 @@ class Report:
 
     def version_notes(self) -> Iterator[str]:
         if not self.allowed and (some := [str(answer.target) for answer in self.answers if answer.allowed]):
-            yield f"not every version is allowed, only {', '.join(some)}"
+            part = "method" if self.answers[0].target.methods else "version"
+            yield f"not every {part} is allowed, only {', '.join(some)}"
 
     def print(self, *, explain: bool) -> None:
         print("yes" if self.allowed else "no")

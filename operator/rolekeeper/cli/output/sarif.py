@@ -10,6 +10,7 @@ from urllib.parse import quote
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
 from rolekeeper.cli.output.lint import Report, sentence
+from rolekeeper.files.kustomization import RENDERED
 from rolekeeper.files.paths import STDIN
 from rolekeeper.review.lint.codes import severity_of
 from rolekeeper.review.lint.findings import Finding
@@ -50,8 +51,10 @@ def _location(finding: Finding, from_files: bool) -> Json:
     place = finding.place
     if not from_files or place.file == STDIN:
         return {"logicalLocations": [{"fullyQualifiedName": printable(finding.object or place.file)}]}
-    region = {"startLine": place.line or 1}
-    return {"physicalLocation": {"artifactLocation": {"uri": _uri(place.file)}, "region": region}}
+    # A line of the rendered output is no line of the Kustomization.
+    file = place.file.removesuffix(RENDERED)
+    region = {"startLine": place.line if place.line and file == place.file else 1}
+    return {"physicalLocation": {"artifactLocation": {"uri": _uri(file)}, "region": region}}
 
 
 @cache

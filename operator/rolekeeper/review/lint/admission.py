@@ -43,7 +43,7 @@ def _envelopes(context: LintContext) -> Iterator[Finding]:
             yield Finding.at(document, ("kind",), "wrong-kind", message)
         misplaced = body["kind"] != "Role" and body["metadata"]["namespace"] != base
         if misplaced and (identity or document.place(*path) not in reported):
-            message = f"a {body['kind']} is ignored outside {base}; move it there"
+            message = f"a {body['kind']} is ignored outside {base}; move it there, or pass --base-namespace"
             yield Finding.at(document, path, "wrong-namespace", message)
 
 

@@ -1,10 +1,13 @@
 """The engine's answers to a question, with the rules behind them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import URL_RULES, Json
+from rolekeeper.review.questions.recording import Recorder
+from rolekeeper.review.questions.requests import judge
 from rolekeeper.review.questions.targets import Target
+from rolekeeper.routes.actions import Verdict
 from rolekeeper.rules.indexes import Plurals
 from rolekeeper.rules.model import Level, Role, Rule, scope_of
 from rolekeeper.rules.permission import Permission
@@ -18,6 +21,7 @@ class Answer:
     namespace: str | None  # the one in which it was judged
     permission: Permission
     cancelled_by: Rule | None = None  # a resource's denial, which leaves this table no implicit grant
+    routed_to: "Target | str | None" = None  # what a request's route asks; mere words if that is unseen
 
     @property
     def allowed(self) -> bool:
@@ -32,8 +36,15 @@ class Answer:
         return self.rule is not None and self.rule.level is Level.DENIED
 
     @property
+    def judged(self) -> Target | None:
+        """What the rules were asked about, if that is one thing."""
+        return None if isinstance(self.routed_to, str) else self.routed_to or self.target
+
+    @property
     def what(self) -> str:
-        return f"{self.target} in {self.namespace}" if self.namespace else str(self.target)
+        by_url = self.routed_to is None or (self.judged and self.judged.type == URL_RULES)
+        what = str(self.target) if by_url else f"{self.target}: {self.routed_to}"
+        return f"{what} in {self.namespace}" if self.namespace else what
 
     def __str__(self) -> str:
         has = "is denied" if self.permission.denied else f"has {self.permission}"
@@ -52,16 +63,45 @@ class Answer:
 def answers(
     subject: Subject, rules: Iterable[Rule], needs: str, target: Target, namespace: str | None
 ) -> list[Answer]:
-    """One, or one for each version where the subject's `rules` tell versions apart."""
+    """One, or one for each version or method that the subject's `rules` tell apart."""
+    if target.methods:
+        return _by_method(subject, target, namespace)
     namespace = target.scope(namespace)
     found = [(one, one.put_to(subject, namespace)) for one in target.by_version(rules)]
     rest = found[-1][1]
     if all(permission == rest for _, permission in found):
         found = [(target, rest)]
-    resource = target.implied_by
-    implied = resource.put_to(subject, namespace) if resource and not rest.level else None
-    cancelled_by = implied.rule if implied is not None and implied.denied else None
+    cancelled_by = None if rest.level else _cancelling(subject, target, namespace)
     return [Answer(needs, one, namespace, permission, cancelled_by) for one, permission in found]
+
+
+def _cancelling(subject: Subject, target: Target, namespace: str | None) -> Rule | None:
+    implied = target.implied_by.put_to(subject, namespace) if target.implied_by else None
+    return implied.rule if implied is not None and implied.denied else None
+
+
+def _by_method(subject: Subject, target: Target, namespace: str | None) -> list[Answer]:
+    methods: dict[Answer, list[str]] = {}
+    for method in target.methods:
+        methods.setdefault(_routed(subject, target, method, namespace), []).append(method)
+    if len(methods) == 1:
+        return list(methods)
+    return [
+        replace(answer, target=replace(target, methods=tuple(some), some_methods=True))
+        for answer, some in methods.items()
+    ]
+
+
+def _routed(subject: Subject, target: Target, method: str, namespace: str | None) -> Answer:
+    """The authorizer's verdict, as the one check that decides it."""
+    recorder = Recorder(subject)
+    verdict = judge(recorder, method, target.name, namespace)
+    checks = verdict.checks or Verdict.refusing(verdict.reason).checks
+    check = min(checks, key=lambda check: (check.met, not check.permission.denied))
+    if not (asked := recorder.question_of(check.permission)):
+        return Answer(check.needs, target, None, check.permission, routed_to=check.what or None)
+    cancelled_by = None if check.permission.level else _cancelling(subject, *asked)
+    return Answer(check.needs, target, asked[1], check.permission, cancelled_by, asked[0])
 
 
 def in_scope(rules: Iterable[Rule], namespace: str | None) -> Iterator[Rule]:

@@ -58,15 +58,16 @@ class Reason:
 
 
 def reasons(principal: Principal, answer: Answer) -> list[Reason]:
+    judged = answer.judged
     return [
-        Reason(effect, principal.chains[rule.role], rule, rule.type != answer.target.type)
+        Reason(effect, principal.chains[rule.role], rule, judged is not None and rule.type != judged.type)
         for effect, rule in _bearing(principal, answer)
     ]
 
 
 def explanation(inventory: Inventory, principal: Principal, answer: Answer) -> Iterator[str]:
     """The lines that go under an answer."""
-    if not answer.rule and not answer.permission.error:
+    if not (answer.rule or answer.allowed or answer.permission.error):
         yield "no rule matches"
     for reason in reasons(principal, answer):
         yield from reason.lines(inventory)
@@ -77,10 +78,10 @@ def _bearing(principal: Principal, answer: Answer) -> Iterator[tuple[str, Rule]]
         return
     if answer.rule:
         yield "grants" if answer.allowed else "denies" if answer.denied else "tooLow", answer.rule
-    if answer.allowed:
+    if answer.allowed or not (target := answer.judged):
         return
     grants = [rule for rule in principal.rules if rule.level is not Level.DENIED]
-    matches = list(matching(grants, answer.target, principal.plurals))
+    matches = list(matching(grants, target, principal.plurals))
     if answer.denied:
         yield from (("overridden", rule) for rule in in_scope(matches, answer.namespace))
     elif elsewhere := [
@@ -90,9 +91,7 @@ def _bearing(principal: Principal, answer: Answer) -> Iterator[tuple[str, Rule]]
     ]:
         yield "otherNamespace", max(elsewhere, key=lambda rule: rule.level)
     elif not answer.rule:
-        near = {
-            rule: _nearness(rule, answer.target, principal) for rule in in_scope(grants, answer.namespace)
-        }
+        near = {rule: _nearness(rule, target, principal) for rule in in_scope(grants, answer.namespace)}
         if any(near.values()):
             yield "nearest", max(near, key=near.__getitem__)
 

@@ -1,13 +1,17 @@
 """Puts expectations to a policy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from rolekeeper.api.names import RESOURCE_RULES
 from rolekeeper.review.questions.answers import Answer, answers, in_scope, matching
 from rolekeeper.review.questions.expectations import Expectation
 from rolekeeper.review.questions.principals import Memberships, Principal
 from rolekeeper.review.questions.reasons import explanation
+from rolekeeper.review.questions.requests import needs_inputs
+from rolekeeper.review.questions.targets import Target
 from rolekeeper.rules.inventory import Inventory
-from rolekeeper.rules.model import Rule, scope_of
+from rolekeeper.rules.model import Level, Rule, scope_of
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,28 @@ class ExpectationRunner:
                 if answer.allowed != expectation.may and answer.rule not in told:
                     told.add(answer.rule)
                     lines += [str(answer), *explanation(self._inventory, principal, answer)]
+        if not (lines or expectation.may):
+            lines += _unproven(principal, target)
         return [*lines, *principal.problems()] if lines else []
 
     def _exercise(self, principal: Principal, answer: Answer) -> None:
         """Rules that tie all count, or the order of roles would choose among them."""
         if deciding := answer.rule:
+            self._exercised.add(deciding)
+        if deciding and answer.judged:
             rivals = (
                 rule
                 for rule in in_scope(principal.rules, answer.namespace)
                 if (rule.type, rule.level) == (deciding.type, deciding.level) and rule not in self._exercised
             )
-            self._exercised.update(list(matching(rivals, answer.target, principal.plurals)))
+            self._exercised.update(list(matching(rivals, answer.judged, principal.plurals)))
+
+
+def _unproven(principal: Principal, target: Target) -> Iterator[str]:
+    """That a request is refused with its body unseen does not show that every body is."""
+    if any(needs_inputs(method, target.name) for method in target.methods):
+        for rule in principal.rules:
+            if rule.type == RESOURCE_RULES and Level.READ < rule.level < Level.DENIED:
+                yield f"{target}: depends on the body, and role {rule.role} has {rule}"
+                yield "expect what they may not do with resources instead, as in `mayNot: propose fabrics`"
+                return

@@ -9,11 +9,12 @@ from difflib import get_close_matches
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import IDENTITY_GROUP, RESOURCE_RULES, ROLE_GROUP, TABLE_RULES, URL_RULES
 from rolekeeper.api.text import brief
+from rolekeeper.review.questions.requests import only_reads, refusal_of
 from rolekeeper.routes.scopes import is_cluster_wide
 from rolekeeper.rules.indexes import Plurals, guessed_plurals
 from rolekeeper.rules.model import Rule, RuleSet
 from rolekeeper.rules.permission import Permission
-from rolekeeper.rules.requests import table_segments
+from rolekeeper.rules.requests import loggable, table_segments
 from rolekeeper.rules.subject import IMPLICIT_TABLES, Subject
 
 VERBS = {
@@ -25,6 +26,14 @@ VERBS = {
     ),
 }
 _LEVELS_BY_LOWER_CASE = {verb.lower(): level for verb, level in VERBS.items()}
+_WRITES = ("POST", "PUT", "PATCH", "DELETE")
+_METHODS = {
+    **dict.fromkeys(("read", "get", "list", "watch"), ("GET",)),
+    **dict.fromkeys(("create", "post"), ("POST",)),
+    **dict.fromkeys(("update", "put"), ("PUT",)),
+    **dict.fromkeys(("delete", "deletecollection"), ("DELETE",)),
+    "patch": ("PATCH",),
+}
 _OUR_PLURALS = {
     ROLE_GROUP: ("roles", "clusterroles"),
     IDENTITY_GROUP: ("users", "usergroups", "federations", "passwordpolicies"),
@@ -49,11 +58,13 @@ class Target:
     version: str | None = None  # None: every version
     is_kind: bool = False
     other_versions: tuple[str, ...] = ()  # `version` stands for all but these
+    methods: tuple[str, ...] = ()  # with these it is a request, which the routes judge
+    some_methods: bool = False  # others were asked about too, and have another answer
     cluster_wide: bool = False
 
     def __str__(self) -> str:
         if self.type != RESOURCE_RULES:
-            return self.name
+            return f"{', '.join(self.methods)} {self.name}" if self.some_methods else self.name
         name = f"{self.name}.{self.group}" if self.group else self.name
         if self.other_versions:
             return f"{name} (versions other than {', '.join(self.other_versions)})"
@@ -131,7 +142,19 @@ class Vocabulary:
             raise BadQuestion(f"{brief(text)}: {error}")
         if target.type == TABLE_RULES and needs != "read":
             raise BadQuestion(f"{brief(text)}: a table can only be read")
+        if target.type == URL_RULES:
+            target = replace(target, methods=self._methods(verb, text))
         return needs, target
+
+    def _methods(self, verb: str, uri: str) -> tuple[str, ...]:
+        """`write` is every method that writes there, so not a POST that only reads."""
+        methods = _METHODS.get(verb.lower()) or tuple(
+            m for m in _WRITES if m != "POST" or not only_reads(m, uri)
+        )
+        for method in methods:
+            if error := refusal_of(method, uri):
+                raise BadQuestion(f"{brief(loggable(uri))}: {error}")
+        return methods
 
     def _resource(self, text: str) -> Target:
         name, group, version = self._parts(text)
