@@ -5,6 +5,7 @@ import json
 from testbed.authorizer_process import AuthorizerProcess
 from testbed.directory import entry
 from testbed.domain import PASSWORD, ROOT_DN, STAFF
+from testbed.keycloak_build import VERSION
 from testbed.objects import identity
 from testbed.roles import role, url
 from testbed.wait import eventually
@@ -100,7 +101,10 @@ def test_nested_groups_namesakes_and_computers_over_start_tls(site, domain):
     def listed(*filters):
         return {row["username"] for row in json.loads(site.command("users", *filters, "-o", "json"))["users"]}
 
-    assert listed("--group", "/federations/corp/Net Ops") == {"kim"}
+    if VERSION >= "26.7":
+        assert listed("--group", "/federations/corp/Net Ops") == {"kim"}
+    else:
+        assert "needs Keycloak 26.7" in site.command("users", "--group", "/federations/corp/Net Ops", code=2)
     assert {"kim", "lee", "pc1$", "dc1$"} & listed() == {"kim", "lee"}
     site.command("federations", "sync", "corp")
     connect()

@@ -76,8 +76,13 @@ class Site:
     def session(self, username, password=PASSWORD, **more):
         """A login. Calling the result renews its token, and gives the groups in it, or None if refused."""
         form = {"client_id": "eda", "username": username, "password": password, **more}
-        status, answer = self.keycloak.token(grant_type="password", **form)
-        assert status == 200, answer
+
+        def log_in():
+            status, answer = self.keycloak.token(grant_type="password", **form)
+            assert status == 200, answer
+            return answer
+
+        answer = eventually(log_in)  # Keycloak 26.4 refuses a login while it still records the last one
 
         def renew():
             form = {"client_id": "eda", "refresh_token": answer["refresh_token"]}

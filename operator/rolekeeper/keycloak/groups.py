@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 
+from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import FEDERATIONS_GROUP, Json
-from rolekeeper.keycloak.ldap import find_provider, group_hidden
+from rolekeeper.keycloak.ldap import GROUP_MAPPER, config_of, find_provider, group_hidden, mappers
+from rolekeeper.keycloak.ldap_config import is_nested
 from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Realm, Unavailable
 from rolekeeper.keycloak.sessions import try_to_end_sessions
 from rolekeeper.keycloak.users import all_users
@@ -54,6 +56,11 @@ async def members_of(realm: Realm, group: Json) -> list[Json]:
     provider = await find_provider(realm, below[0]) if top == FEDERATIONS_GROUP and below else None
     if provider is None:
         return members
+    nested = any(
+        is_nested(config_of(mapper)) for mapper in await mappers(realm, provider["id"], GROUP_MAPPER)
+    )
+    if nested and not await realm.is_at_least((26, 7)):
+        raise RolekeeperError(f"{group['path']}: listing the members of nested groups needs Keycloak 26.7")
     return [
         user
         for user in members

@@ -153,6 +153,10 @@ def _narrowed(wanted: Config, current: Config, key: str, added: str) -> Config:
     return wanted | {_ADDED: added, key: f"(&{own}{added})" if added else own}
 
 
+def is_nested(mapper: Config) -> bool:
+    return mapper.get(_STRATEGY) == _NESTED
+
+
 def goes_by_member_of(mapper: Config) -> bool:
     """Keycloak then takes only the name from a user's memberOf, so no filter can keep a namesake out."""
     return mapper.get(_STRATEGY) == _STRATEGIES["memberOf"]

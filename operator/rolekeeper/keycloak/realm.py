@@ -151,7 +151,7 @@ class Realm:
         self._url = url
         self._connection = _Connection(url, credentials)
         self._timeout = timeout
-        self._supported = False
+        self._release: tuple[int, ...] = ()
         self._directory_seconds = 0.0
         self._before_write = before_write
 
@@ -160,12 +160,15 @@ class Realm:
         self._directory_seconds = max(self._directory_seconds, seconds)
 
     async def is_supported(self) -> bool:
-        """Whether this release of Keycloak is. Only the newer ones hide their version."""
-        if not self._supported:  # it may have been upgraded
+        return await self.is_at_least(_OLDEST_SUPPORTED)
+
+    async def is_at_least(self, release: tuple[int, int]) -> bool:
+        """Of Keycloak. Only the newer releases hide their version."""
+        if self._release < release:  # or it may have been upgraded
             about = _json(await self._send("get", "admin/serverinfo", None, {}))
             numbers = re.findall(r"\d+", (about.get("systemInfo") or {}).get("version") or "")
-            self._supported = not numbers or tuple(map(int, numbers[:2])) >= _OLDEST_SUPPORTED
-        return self._supported
+            self._release = tuple(map(int, numbers[:2])) or release
+        return self._release >= release
 
     async def log_out(self) -> None:
         """Ends our own session, if Keycloak lets us soon. Otherwise it expires."""
