@@ -52,6 +52,8 @@ authorizer:
   extraClients: []
   # What tokens must have in aud. Empty: it is not checked.
   audience: ""
+  # The headers in which the proxy names the request: x-forwarded, or x-original for ingress-nginx.
+  requestHeaders: x-forwarded
   # Paths that pass with no token, written as in a URL rule, such as /core/about/health.
   publicPaths: []
   # Let browsers' CORS preflights through with no token.

@@ -332,6 +332,11 @@ def test_the_authorizer_runs_with_every_value_changed(cluster, tmp_path):
             operator.stop()
             eventually(lambda: authorizer.forward(token, "/a").status == 503)
             assert json.loads(authorizer.log().splitlines()[0])
+        changed["requestHeaders"] = "x-original"
+        with cluster.authorizer(values) as authorizer:
+            original = {"X-Original-Method": "GET", "X-Original-URL": "https://api/open/a"}
+            authorizer.wait_until(lambda: authorizer.probe("/healthz") == 200)
+            assert authorizer.send("GET", "/v1/forward-auth", headers=original).status == 200
     assert cluster.rights(AUTHORIZER) == set(), "it has none outside the base namespace"
     assert cluster.forbidden() == []
 

@@ -7,7 +7,7 @@ import pytest
 
 from rolekeeper.api.names import CLIENT
 from testbed.cluster import AUTHORIZER
-from testbed.nginx import Nginx
+from testbed.gateways import Nginx
 from testbed.objects import identity
 from testbed.roles import role, url
 from testbed.site import Site

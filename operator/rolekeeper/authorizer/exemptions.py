@@ -21,19 +21,16 @@ class Exemptions:
         self._public = PathTrie.of(map(_public_rule, public_paths))
         self._preflights = preflights
 
-    def reason(self, headers: Headers) -> str | None:
+    def reason(self, method: str, uri: str, headers: Headers) -> str | None:
         """Why the request needs no token, if it needs none."""
-        methods, uris = headers.getall("X-Forwarded-Method", ()), headers.getall("X-Forwarded-Uri", ())
-        if len(methods) != 1 or len(uris) != 1:
-            return None
         try:
-            segments = url_segments(uris[0])
+            segments = url_segments(uri)
         except BadRequest:  # the API might read it as another path
             return None
         if rule := self._public.find(segments).rule:
             return f"{rule.path} is public"
         is_preflight = (
-            methods[0] == "OPTIONS"
+            method == "OPTIONS"
             and "Authorization" not in headers
             and all(headers.get(name) for name in ("Origin", "Access-Control-Request-Method"))
         )

@@ -6,6 +6,7 @@ from pydantic.json_schema import models_json_schema
 
 from rolekeeper.api.names import Json
 from rolekeeper.authorizer.eda import LevelQuery
+from rolekeeper.authorizer.forwarded import PAIRS
 from rolekeeper.routes.actions import ActionRequest
 from rolekeeper.routes.authorize import HttpRequest
 from rolekeeper.rules.core_items import ALLOWED
@@ -83,8 +84,14 @@ def document() -> Json:
         {"200": allowed, "403": _json("Refused.", _named("Error"))},
     )
     forward_auth["parameters"] = [
-        {"name": name, "in": "header", "required": True, "schema": _TEXT}
-        for name in ("X-Forwarded-Method", "X-Forwarded-Uri")
+        {
+            "name": name,
+            "in": "header",
+            "description": f"Required with --request-headers {pair}.",
+            "schema": _TEXT,
+        }
+        for pair, names in PAIRS.items()
+        for name in map(str, names)
     ]
     results = _object({"results": _list(_named("Verdict")), "policy": _TEXT})
     requests = _object({"requests": _list({"oneOf": [_named("ActionRequest"), _named("HttpRequest")]})})

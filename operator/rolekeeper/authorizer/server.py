@@ -12,14 +12,15 @@ from aiohttp import web
 from rolekeeper.api.names import Json
 from rolekeeper.authorizer import eda
 from rolekeeper.authorizer.audit import Audit
+from rolekeeper.authorizer.connections import Server
 from rolekeeper.authorizer.errors import BadToken, NotReady, UnknownKey
 from rolekeeper.authorizer.exemptions import Exemptions
+from rolekeeper.authorizer.forwarded import FORWARD_AUTH, Forwarded, Misleading
 from rolekeeper.authorizer.gate import Gate
 from rolekeeper.authorizer.metrics import Metrics
 from rolekeeper.authorizer.openapi import document
-from rolekeeper.authorizer.shortcut import FORWARD_AUTH, ShortcutServer
 from rolekeeper.authorizer.tokens import Caller
-from rolekeeper.authorizer.wire import Answer, Headers, TooLarge, bearer_token, body_of, only
+from rolekeeper.authorizer.wire import Answer, Headers, TooLarge, bearer_token, body_of
 from rolekeeper.kube.probes import probe_answers
 from rolekeeper.routes.actions import Verdict
 from rolekeeper.routes.authorize import authorize
@@ -41,15 +42,15 @@ Handler = Callable[[web.BaseRequest, Caller], Awaitable[web.Response]]
 
 
 class Service:
-    def __init__(self, gate: Gate, audit: Audit, exemptions: Exemptions | None = None) -> None:
+    def __init__(self, gate: Gate, audit: Audit, forwarded: Forwarded, exemptions: Exemptions | None) -> None:
         self._gate = gate
         self._audit = audit
+        self._forwarded = forwarded
         self._exemptions = exemptions
         self._metrics = Metrics(gate)
         self._open = probe_answers(self._metrics)
         self._open["/openapi.json"] = lambda: web.json_response(document())
-        self._guarded: dict[str, tuple[str | None, Handler]] = {
-            FORWARD_AUTH: (None, self._forward_auth),
+        self._guarded: dict[str, tuple[str, Handler]] = {
             "/v1/authorize": ("POST", self._authorize),
             "/core/access/v1/checkaccess": ("POST", partial(self._check_access, yes_or_no=False)),
             "/core/access/v1/checkAccess": ("POST", partial(self._check_access, yes_or_no=True)),
@@ -57,55 +58,71 @@ class Service:
         }
 
     def runner(self) -> web.ServerRunner:
-        server = ShortcutServer(
+        server = Server(
             self._handle, self._answer_now, access_log=None, logger=_unheard, auto_decompress=False
         )
         return web.ServerRunner(server, shutdown_timeout=2)
 
     async def _handle(self, request: web.BaseRequest) -> web.Response:
         path = request.raw_path.partition("?")[0]
-        # Envoy adds the original path to ours.
-        route = self._guarded.get(FORWARD_AUTH if path.startswith(f"{FORWARD_AUTH}/") else path)
-        if route is None:
-            return self._open[path]() if path in self._open else Answer.error(404, "no such route").response()
-        method, handler = route
-        if method and method != request.method:
-            return Answer.error(405, f"use {method}", {"Allow": method}).response()
-        caller = None
         try:
-            if not method:
-                _require_same_uri(request)
-                if answer := self._exempted(request.headers):
-                    return answer.response()
-            caller = await self._gate.caller(bearer_token(request.headers))
-            return await handler(request, caller)
-        except _REFUSALS as error:
-            asked = f"{request.method} {path}" if method else _forwarded(request.headers)
-            answer = self._refusal(error, caller, asked, request.headers)
-            if path.startswith("/core/"):
-                answer = answer._replace(body=json.dumps(eda.error_fields(answer.status, error)))
-            return answer.response()
+            # Envoy adds the original path to ours.
+            if path == FORWARD_AUTH or path.startswith(f"{FORWARD_AUTH}/"):
+                return (await self._forward_auth(request)).response()
+            return await self._route(request, path)
         except Exception:
             log.exception("a request to %s failed", path[:100])
             raise
 
-    def _answer_now(self, headers: Headers) -> Answer | None:
-        """Forward-auth with no body, unless a key must be fetched first."""
-        if self._exemptions and (answer := self._exempted(headers)):
-            return answer
+    async def _route(self, request: web.BaseRequest, path: str) -> web.Response:
+        if path not in self._guarded:
+            return self._open[path]() if path in self._open else Answer.error(404, "no such route").response()
+        method, handler = self._guarded[path]
+        if method != request.method:
+            return Answer.error(405, f"use {method}", {"Allow": method}).response()
         caller = None
         try:
+            caller = await self._gate.caller(bearer_token(request.headers))
+            return await handler(request, caller)
+        except _REFUSALS as error:
+            answer = self._refusal(error, caller, f"{method} {path}", request.headers)
+            if path.startswith("/core/"):
+                answer = answer._replace(body=json.dumps(eda.error_fields(answer.status, error)))
+            return answer.response()
+
+    async def _forward_auth(self, request: web.BaseRequest) -> Answer:
+        caller, headers = None, request.headers
+        try:
+            method, uri = self._forwarded.request(headers)
+            appended = request.raw_path.removeprefix(FORWARD_AUTH)
+            if appended.startswith("/") and appended != uri:
+                raise BadRequest(f"the forwarded URI differs from what follows {FORWARD_AUTH}")
+            if answer := self._exempted(method, uri, headers):
+                return answer
+            caller = await self._gate.caller(bearer_token(headers))
+            body = await body_of(request) if request.body_exists else None
+            return self._judged(caller, method, uri, body or None)
+        except _REFUSALS as error:
+            return self._refusal(error, caller, self._forwarded.described(headers), headers)
+
+    def _answer_now(self, headers: Headers) -> Answer | None:
+        """Forward-auth with no body, unless a key must be fetched first."""
+        caller = None
+        try:
+            method, uri = self._forwarded.request(headers)
+            if self._exemptions and (answer := self._exempted(method, uri, headers)):
+                return answer
             caller = self._gate.caller_by_known_key(bearer_token(headers))
-            return self._judge_forwarded(headers, caller, None)
+            return self._judged(caller, method, uri, None)
         except UnknownKey:
             return None
         except _REFUSALS as error:
-            return self._refusal(error, caller, _forwarded(headers), headers)
+            return self._refusal(error, caller, self._forwarded.described(headers), headers)
 
-    def _exempted(self, headers: Headers) -> Answer | None:
-        if not (self._exemptions and (reason := self._exemptions.reason(headers))):
+    def _exempted(self, method: str, uri: str, headers: Headers) -> Answer | None:
+        if not (self._exemptions and (reason := self._exemptions.reason(method, uri, headers))):
             return None
-        self._record(None, _forwarded(headers), "allow", None, reason)
+        self._record(None, f"{method} {loggable(uri)}", "allow", None, reason)
         return _ANONYMOUS
 
     def _refusal(self, error: Exception, caller: Caller | None, asked: str, headers: Headers) -> Answer:
@@ -116,17 +133,14 @@ class Service:
             word, answer = "unauthenticated", Answer.error(401, error, {"WWW-Authenticate": challenge})
         elif isinstance(error, NotReady):
             word, answer = "unavailable", Answer.error(503, error, {"Retry-After": "1"})
+        elif isinstance(error, Misleading):  # the client's doing, and nginx would turn a 400 into a 500
+            word, answer = "deny", Answer.error(403, error)
         else:
             word, answer = "deny", Answer.error(413 if isinstance(error, TooLarge) else 400, error)
         self._record(caller, asked, word, None, str(error))
         return answer
 
-    async def _forward_auth(self, request: web.BaseRequest, caller: Caller) -> web.Response:
-        body = await body_of(request) if request.body_exists else None
-        return self._judge_forwarded(request.headers, caller, body or None).response()
-
-    def _judge_forwarded(self, headers: Headers, caller: Caller, body: bytes | None) -> Answer:
-        method, uri = only(headers, "X-Forwarded-Method"), only(headers, "X-Forwarded-Uri")
+    def _judged(self, caller: Caller, method: str, uri: str, body: bytes | None) -> Answer:
         verdict = judge_request(self._gate.subject(caller), method, uri, body)
         reason = self._decided(caller, f"{method} {loggable(uri)}", verdict)
         return Answer(200, caller.headers) if reason is None else Answer.error(403, reason)
@@ -173,16 +187,6 @@ class Service:
     ) -> None:
         self._metrics.answers[answer] += 1
         self._audit.record(caller, what, answer, rule, reason, self._gate.source.digest)
-
-
-def _require_same_uri(request: web.BaseRequest) -> None:
-    appended = request.raw_path.removeprefix(FORWARD_AUTH)
-    if appended.startswith("/") and appended != only(request.headers, "X-Forwarded-Uri"):
-        raise BadRequest(f"X-Forwarded-Uri differs from what follows {FORWARD_AUTH}")
-
-
-def _forwarded(headers: Headers) -> str:
-    return f"{headers.get('X-Forwarded-Method', '')} {loggable(headers.get('X-Forwarded-Uri', ''))}"
 
 
 def _described(item: Any, verdict: Verdict) -> str:

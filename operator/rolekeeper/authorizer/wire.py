@@ -1,10 +1,10 @@
 """What is read from a request, and the answers that go back."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from json.encoder import encode_basestring_ascii
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -15,6 +15,7 @@ from rolekeeper.rules.requests import BadRequest
 
 MAX_BODY = 4 * 2**20
 MAX_HEADER = 64 * 1024  # a token with many groups is long
+LIMITS: dict[str, Any] = {"max_line_size": MAX_HEADER, "max_field_size": MAX_HEADER, "max_headers": 128}
 _BODY_SECONDS = 10
 _JSON = {"Content-Type": "application/json; charset=utf-8"}
 _STATUS_LINES = {status.value: f"HTTP/1.1 {status.value} {status.phrase}\r\n" for status in HTTPStatus}
@@ -46,6 +47,9 @@ class Answer(NamedTuple):
         for name, value in self.headers.items():
             head += f"{name}: {value}\r\n"
         return f"{head}Content-Length: {len(self.body)}\r\n\r\n{self.body}".encode("ascii")
+
+
+AnswerNow = Callable[[Headers], Answer | None]  # None if it would have to wait
 
 
 def bearer_token(headers: Headers) -> str:

@@ -56,5 +56,7 @@ async def serving_probes(probed: Probed, address: Address) -> AsyncIterator[None
     async def handle(request: web.BaseRequest) -> web.Response:
         return answers[request.path]() if request.path in answers else web.Response(status=404)
 
-    async with listening(web.ServerRunner(web.Server(handle, access_log=None), shutdown_timeout=1), address):
+    # aiohttp's timeout runs until a request's headers are in, and by default for an hour.
+    server = web.Server(handle, access_log=None, keepalive_timeout=10)
+    async with listening(web.ServerRunner(server, shutdown_timeout=1), address):
         yield

@@ -369,6 +369,42 @@ def test_public_paths_and_preflights_pass_only_where_asked_for(server, issuer, t
             assert lenient.forward(token, path, method, headers=headers).status == 401
 
 
+def test_a_method_override_is_refused(server, issuer):
+    token = issuer.token("/noc")
+    for name in ("X-HTTP-Method-Override", "x-http-method", "X-Method-Override"):
+        answer = server.forward(token, "/a/overridden", headers={name: "DELETE"})
+        assert (answer.status, name.lower() in answer.body["error"].lower()) == (403, True)
+    assert last_audited(server, "GET /a/overridden")["answer"] == "deny"
+    for query in ("_method=PUT", "a=1&_METHOD=PUT", "a;%5fmeth%6Fd=PUT"):
+        assert server.forward(token, f"/a?{query}").status == 403
+    for query in ("pay_method=card", "q=_method", "q=%26_method%3D", "_methods=1"):
+        assert server.forward(token, f"/a?{query}").status == 200
+
+
+def test_only_the_named_pair_of_headers_is_trusted(server, issuer, tmp_path):
+    token = issuer.token("/noc")
+    forwarded = {"X-Forwarded-Method": "GET", "X-Forwarded-Uri": "/a?b"}
+    original = {"X-Original-Method": "GET", "X-Original-URL": "https://[::1]:8443/a?b"}
+
+    def ask(server, headers):
+        return server.send("GET", "/v1/forward-auth", token, headers=headers)
+
+    with serve(tmp_path, issuer, "--request-headers", "x-original") as other:
+        other.wait_ready()
+        assert [ask(each, forwarded).status for each in (server, other)] == [200, 400]
+        assert [ask(each, original).status for each in (server, other)] == [400, 200]
+        assert "use --request-headers x-original" in ask(server, original).body["error"]
+        eventually(lambda: ("ann", "GET /a") in [(line["user"], line["request"]) for line in other.audit()])
+        for each in (server, other):
+            assert ask(each, forwarded | original).status == 200
+            for name, value in (forwarded | original).items():
+                differing = "HEAD" if value == "GET" else f"{value}c"
+                assert ask(each, forwarded | original | {name: differing}).status == 403
+        urls = {"/a": 200, "http:///a": 200, "http://x/a/secret": 403, "http://x": 403, "x/a": 403}
+        urls |= {"http://x?/a": 403, "http://x#/a": 403, "http://x\\/a": 403}
+        assert {url: ask(other, original | {"X-Original-URL": url}).status for url in urls} == urls
+
+
 @pytest.mark.parametrize(("path", "why"), [("health", "must start with /"), ("/**/", "every request")])
 def test_a_bad_public_path_is_one_line(issuer, path, why):
     words = "serve", "--issuer", issuer.url, "--listen", f"{HOST}:0", "--public-path", path

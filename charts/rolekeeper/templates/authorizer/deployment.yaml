@@ -50,6 +50,10 @@ spec:
             - name: ROLEKEEPER_AUDIENCE
               value: {{ quote . }}
             {{- end }}
+            {{- with .Values.authorizer.requestHeaders }}
+            - name: ROLEKEEPER_REQUEST_HEADERS
+              value: {{ quote . }}
+            {{- end }}
             {{- if .Values.authorizer.allowPreflight }}
             - name: ROLEKEEPER_ALLOW_PREFLIGHT
               value: "true"

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from enum import StrEnum
 from typing import Annotated
 
 from rolekeeper.api.names import BASE_NAMESPACE, CLIENT, ROLE_QUOTA
@@ -23,6 +24,11 @@ from rolekeeper.cli.options import (
 from rolekeeper.cli.output import logs
 
 
+class RequestHeaders(StrEnum):
+    FORWARDED = "x-forwarded"
+    ORIGINAL = "x-original"
+
+
 def serve(
     listen: Annotated[str, setting("--listen", "Where to serve.", metavar="HOST:PORT")],
     issuer: Annotated[
@@ -36,6 +42,13 @@ def serve(
     audience: Annotated[
         str | None, setting("--audience", "Also require this in a token's aud.", metavar="TEXT")
     ] = None,
+    request_headers: Annotated[
+        RequestHeaders,
+        setting(
+            "--request-headers",
+            "The headers in which the proxy names the request. ingress-nginx needs x-original.",
+        ),
+    ] = RequestHeaders.FORWARDED,
     public_paths: Annotated[
         list[str] | None,
         setting(
@@ -78,6 +91,7 @@ def serve(
 
     from rolekeeper.authorizer.audit import Audit
     from rolekeeper.authorizer.exemptions import Exemptions
+    from rolekeeper.authorizer.forwarded import Forwarded
     from rolekeeper.authorizer.gate import Trust, open_gate
     from rolekeeper.authorizer.server import Service
     from rolekeeper.cli.signals import run_until_stopped
@@ -93,14 +107,14 @@ def serve(
         base_namespace=base_namespace,
         max_policy_age=max_policy_age,
     )
-    exemptions = None
+    forwarded, exemptions = Forwarded(request_headers), None
     if public_paths or allow_preflight:
         exemptions = Exemptions(public_paths or (), preflights=allow_preflight)
 
     async def serving() -> None:
         async with (
             open_gate(trust, rules) as gate,
-            listening(Service(gate, Audit(sys.stdout), exemptions).runner(), Address(*address)),
+            listening(Service(gate, Audit(sys.stdout), forwarded, exemptions).runner(), Address(*address)),
         ):
             await asyncio.Event().wait()
 
