@@ -19,13 +19,12 @@ _OUR_IMPORTS = ("cli.commands.run", "cli.output.logs", "controllers.runtime.lead
 
 async def operate(kube, config_map, expected):
     roles = {}
-    session = aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(ssl=kube.tls), headers=await kube.credentials()
-    )
+    access = await kube.connection.access()
+    session = aiohttp.ClientSession(connector=aiohttp.TCPConnector(ssl=access.tls), headers=access.headers)
 
     @kopf.on.login()
     async def login(**_):
-        return kopf.AiohttpSession(server=kube.server, aiohttp_session=session)
+        return kopf.AiohttpSession(server=kube.connection.server, aiohttp_session=session)
 
     @kopf.on.event(ROLES.group, ROLES.version, ROLES.plural)
     async def keep(event, namespace, name, **_):

@@ -38,8 +38,7 @@ def test_one_kind_that_is_refused_holds_up_no_other(cluster, status):
         eventually(
             lambda: "/noc" in read_cache(cluster)["groups"] and cluster.get(SECRETS, TRUSTSTORE_SECRET)
         )
-        # The real server answers 429 while its cache of a kind warms up.
-        interruptions = re.findall(r"^.* is interrupted: (?!.*HTTP 429).*$", operator.log(), re.MULTILINE)
+        interruptions = re.findall(r"^.* is interrupted: .*$", operator.log(), re.MULTILINE)
         assert 1 <= len(interruptions) <= 2
         assert all("watch on users" in line for line in interruptions)
         proxy.intercept = None

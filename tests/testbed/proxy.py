@@ -15,12 +15,17 @@ from testbed.processes import HOST, free_port
 _GONE = {"type": "ERROR", "object": {"kind": "Status", "code": 410, "reason": "Expired"}}
 
 
+def throttled(seconds):
+    return web.Response(status=429, headers={"Retry-After": str(seconds)})
+
+
 class Proxy:
     """Set `intercept` to an async function of the request: it returns a response, or None to let it pass."""
 
     def __init__(self, control_plane):
         self.intercept = None
         self.port = free_port()
+        self.url = f"http://{HOST}:{self.port}"
         self._plane = control_plane
         self._muted = None
         self._expired = None
@@ -44,7 +49,7 @@ class Proxy:
             f"proxy-{self.port}", cluster.token(cluster.namespace, "rolekeeper")
         )
         config = yaml.safe_load(path.read_text())
-        config["clusters"][0]["cluster"] = {"server": f"http://{HOST}:{self.port}"}
+        config["clusters"][0]["cluster"] = {"server": self.url}
         path.write_text(json.dumps(config))
         return {"KUBECONFIG": str(path)}
 
@@ -57,11 +62,18 @@ class Proxy:
 
         async def expire():
             self._expired, self._muted = self._muted, None
-            for upstream, plural in list(self._watches.items()):
-                if plural == self._expired:
-                    upstream.close()
+            await self._end(self._expired)
 
         self._call(expire())
+
+    def end_watches(self, plural):
+        """As the server does when their time is up."""
+        self._call(self._end(plural))
+
+    async def _end(self, plural):
+        for upstream, watched in list(self._watches.items()):
+            if watched == plural:
+                upstream.close()
 
     def _call(self, work):
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(30)

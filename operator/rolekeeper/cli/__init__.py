@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.cli.output.help import Command
+from rolekeeper.cli.cluster import ClusterCommand
 from rolekeeper.cli.output.terminal import COULD_NOT_RUN, complain, escape_what_cannot_be_encoded
 
 _CANNOT_WRITE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
@@ -48,10 +48,10 @@ def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
         module = import_module(f"{__name__}.commands.{identifier}")
         if hasattr(module, "app"):
             for subcommand in module.app.registered_commands:
-                subcommand.cls = Command
+                subcommand.cls = ClusterCommand
             app.add_typer(module.app, name=name)
         else:
-            app.command(name, cls=Command)(getattr(module, identifier))
+            app.command(name, cls=ClusterCommand)(getattr(module, identifier))
     return app
 
 

@@ -1,25 +1,23 @@
 """The API server as plain JSON. The client's generated models cost more than our whole compile."""
 
 import json
-import os
-import ssl
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
-from pathlib import Path
-from typing import Any
 from urllib.parse import urlencode
 
 import aiohttp
-import yaml
-from kubernetes.aio import client, config
+from yarl import URL
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import MANAGER, Json
+from rolekeeper.kube.choice import CHOSEN
+from rolekeeper.kube.connection import Connection
+from rolekeeper.kube.kubeconfig import CredentialsError
 from rolekeeper.kube.resources import Resource, Selection
 
 MERGE = "application/merge-patch+json"
 STRATEGIC_MERGE = "application/strategic-merge-patch+json"
-_TIMEOUT = 15.0
+_TIMEOUT = aiohttp.ClientTimeout(total=15)  # of one attempt
 _PAGE = 200
 
 
@@ -32,32 +30,19 @@ class KubeError(RolekeeperError):
 
 
 class Kube:
-    def __init__(self, api: Any, before_write: Callable[[], None] = lambda: None) -> None:
-        self._api = api
+    def __init__(
+        self,
+        connection: Connection,
+        session: aiohttp.ClientSession,
+        before_write: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.connection = connection
+        self._session = session
         self.before_write = before_write
 
     def guarded(self, before_write: Callable[[], None]) -> "Kube":
-        """The same connection, but `before_write` can veto each write by raising."""
-        return Kube(self._api, before_write)
-
-    @property
-    def server(self) -> str:
-        return str(self._api.configuration.host)
-
-    @property
-    def tls(self) -> ssl.SSLContext:
-        context: ssl.SSLContext = self._api.rest_client.ssl_context
-        return context
-
-    @property
-    def tls_server_name(self) -> str | None:
-        name: str | None = self._api.configuration.tls_server_name
-        return name
-
-    async def credentials(self) -> dict[str, str]:
-        """Asked for on each request, since a Pod's token is rotated."""
-        settings = await self._api.configuration.auth_settings()
-        return {s["key"]: s["value"].strip() for s in settings.values() if s["value"]}
+        """The same connection, but `before_write` can veto each attempt at a write by raising."""
+        return Kube(self.connection, self._session, before_write)
 
     async def request(
         self,
@@ -69,16 +54,21 @@ class Kube:
         headers: Mapping[str, str] | None = None,
     ) -> Json:
         parameters = dict(query or {})
-        all_headers = {"User-Agent": MANAGER, **await self.credentials(), **(headers or {})}
         if method != "GET":
-            self.before_write()
             parameters["fieldManager"] = MANAGER
-        url = f"{self.server}{path}?{urlencode(parameters)}"
         try:
-            response = await self._api.call_api(
-                method, url, all_headers, body, _request_timeout=aiohttp.ClientTimeout(total=_TIMEOUT)
+            response = await self.connection.send(
+                self._session,
+                method,
+                URL(f"{self.connection.server}{path}?{urlencode(parameters)}"),
+                {"Content-Type": "application/json", **(headers or {})},
+                before_attempt=self.before_write if method != "GET" else lambda: None,
+                data=None if body is None else json.dumps(body).encode(),
+                timeout=_TIMEOUT,
             )
             answer = await response.read()
+        except CredentialsError as error:
+            raise KubeError(0, str(error)) from None
         except (aiohttp.ClientError, OSError) as error:
             raise KubeError(0, f"cannot reach Kubernetes: {str(error) or 'timed out'}") from None
         try:
@@ -151,21 +141,14 @@ class Kube:
 
 @asynccontextmanager
 async def connect() -> AsyncIterator[Kube]:
-    """Use `KUBECONFIG` if set, else the Pod's credentials, else the user's own kubeconfig."""
-    configuration = client.Configuration()
-    path = os.environ.get("KUBECONFIG")
-    in_pod = not path and "KUBERNETES_SERVICE_HOST" in os.environ
-    path = path or str(Path.home() / ".kube" / "config")
-    source = "the Pod's ServiceAccount" if in_pod else path
+    """To the cluster that kubectl would use, as the user that it would be."""
     try:
-        if in_pod:
-            config.load_incluster_config(configuration)
-        else:
-            await config.load_kube_config(path, client_configuration=configuration, persist_config=False)
-        api = client.ApiClient(configuration)
-    except yaml.YAMLError:  # its text would quote the file, tokens and all
-        raise KubeError(0, f"no usable Kubernetes credentials in {source}: not valid YAML") from None
-    except (config.ConfigException, OSError, TypeError, ValueError) as error:
-        raise KubeError(0, f"no usable Kubernetes credentials in {source}: {error}") from None
-    async with api:
-        yield Kube(api)
+        connection = Connection(CHOSEN["kubeconfig"].get(), CHOSEN["context"].get())
+        await connection.access()  # now, so that a plugin prompts before anything has a deadline
+    except CredentialsError as error:
+        raise KubeError(0, str(error)) from None
+    try:
+        async with aiohttp.ClientSession() as session:
+            yield Kube(connection, session)
+    finally:
+        connection.close()

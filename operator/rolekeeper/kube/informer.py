@@ -28,6 +28,9 @@ RETRY_SECONDS = (0.1, 0.5, 1, 2, 3)
 WATCH_SECONDS = 20
 _STALLED_SECONDS = WATCH_SECONDS + 5
 _RELIST_SECONDS = 600
+# A throttled watch resumes from its version and misses nothing. Held up for longer, it is not in sync.
+_THROTTLED_SECONDS = 5
+_THROTTLED = "the server is throttling it (HTTP 429)"
 
 
 def key_of(obj: Json) -> Key:
@@ -52,6 +55,7 @@ class Informer(Generic[T]):
         self._listeners: list[Callable[[T | None, T | None], None]] = []
         self._stale_since = self._listing_at = self._heard_at = time.monotonic()
         self._watched_from: int | None = None  # the version that the open watch began at
+        self._throttled_for = 0.0  # since the watch was last open
         self._list_due = 0.0
         self._failures = 0  # of our own requests, in a row
         self._listed_version = 0
@@ -101,7 +105,18 @@ class Informer(Generic[T]):
 
     def watch_opened(self, version: int) -> None:
         self._watched_from, self._heard_at = version, time.monotonic()
+        self._throttled_for = 0
         self._watch_changed.set()
+        if self.problem == _THROTTLED and self._list_due:
+            self.problem = None
+            self._notify(None, None)
+
+    def watch_throttled(self, seconds: float) -> None:
+        """kopf's request is sent again after that long."""
+        self._heard_at = max(self._heard_at, time.monotonic() + seconds - WATCH_SECONDS)
+        self._throttled_for += seconds
+        if self._throttled_for > _THROTTLED_SECONDS and self.synced and not self.absent:
+            self._lose_sync(_THROTTLED)
 
     def watch_expired(self) -> None:
         if self._watched_from is not None:

@@ -20,6 +20,7 @@ import kopf
 from rolekeeper.api.names import MANAGER
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.informer import RETRY_SECONDS, WATCH_SECONDS, Informer
+from rolekeeper.kube.kubeconfig import CredentialsError
 from rolekeeper.kube.tasks import run_together
 
 log = logging.getLogger(__name__)
@@ -155,13 +156,8 @@ class _Thread(threading.Thread, Executor):
 
     async def _operate(self) -> None:
         operator = self._operator
-        async with aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(ssl=operator.kube.tls),
-            middlewares=[self._observe],
-            headers={"User-Agent": MANAGER},
-            trust_env=True,
-        ) as session:
-            self.login = kopf.AiohttpSession(server=operator.kube.server, aiohttp_session=session)
+        async with aiohttp.ClientSession(middlewares=[self._observe]) as session:
+            self.login = kopf.AiohttpSession(server=operator.kube.connection.server, aiohttp_session=session)
             await kopf.operator(
                 registry=operator.registry,
                 settings=self._settings(),
@@ -193,13 +189,14 @@ class _Thread(threading.Thread, Executor):
         return settings
 
     async def _observe(
-        self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+        self, request: aiohttp.ClientRequest, _send: aiohttp.ClientHandlerType
     ) -> aiohttp.ClientResponse:
         """kopf tells its handlers nothing of a gap in a watch, so the informers hear of it from here."""
         if self._stale.is_set():
             raise asyncio.CancelledError
         informers = self._operator.informers
         informer = next((i for i in informers if request.url.path.endswith(i.selection.path)), None)
+        affected = [informer] if informer else informers  # all wait for API discovery
         watching = "watch" in request.url.query
         if informer and not watching:
             self.submit(informer.watch_expired)
@@ -207,19 +204,19 @@ class _Thread(threading.Thread, Executor):
                 # kopf needs only a version from its list. Ours brings the objects, far cheaper.
                 request.url = request.url.update_query(fieldSelector="metadata.name=.none.")
         try:
-            response = await self._send(request, send)
-        except (aiohttp.ClientError, OSError) as error:
+            response = await self._send(request, affected)
+        except (aiohttp.ClientError, OSError, CredentialsError) as error:
             why, status = f"cannot reach Kubernetes: {error}", 0
         else:
             why, status = f"{request.url.path}: HTTP {response.status}", response.status
         if not informer and status == 404:
             return response  # a group has gone during API discovery, which kopf expects
-        if not 0 < status < 400:
-            for affected in [informer] if informer else informers:  # all wait for API discovery
-                self.submit(affected.watch_broke, why)
+        if not 0 < status < 300:
+            for each in affected:
+                self.submit(each.watch_broke, why)
         elif informer and watching:
             self.submit(informer.watch_opened, int(request.url.query["resourceVersion"]))
-        if 0 < status < 400 or status in (410, 429):
+        if 0 < status < 300 or status in (410, 429):
             return response
         if status:
             response.close()
@@ -227,13 +224,17 @@ class _Thread(threading.Thread, Executor):
         raise aiohttp.ClientConnectionError(why)
 
     async def _send(
-        self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+        self, request: aiohttp.ClientRequest, affected: Sequence[Informer[Any]]
     ) -> aiohttp.ClientResponse:
-        kube = self._operator.kube
-        credentials = asyncio.run_coroutine_threadsafe(kube.credentials(), self._home)
-        request.headers.update(await asyncio.wrap_future(credentials))
-        request.server_hostname = kube.tls_server_name
-        return await send(request)
+        """As a request of our own, since a middleware cannot change the TLS context of kopf's."""
+
+        def throttled(seconds: float) -> None:
+            for informer in affected:
+                self.submit(informer.watch_throttled, seconds)
+
+        return await self._operator.kube.connection.send(
+            request.session, request.method, request.url, {}, on_throttled=throttled
+        )
 
 
 class _NoDiffBase(kopf.DiffBaseStorage):

@@ -11,4 +11,5 @@ GROUPS = (
     "thousand",
     "authorizer",
     "ten_thousand",
+    "throttled",
 )

@@ -1,5 +1,4 @@
 import asyncio
-import ssl
 import threading
 from contextlib import suppress
 from types import SimpleNamespace
@@ -26,7 +25,7 @@ def test_a_kopf_that_swallows_its_cancellation_holds_up_nobody():
         await asyncio.Event().wait()
 
     async def stops():
-        kube = SimpleNamespace(tls=ssl.create_default_context(), server="", request=never_answer)
+        kube = SimpleNamespace(connection=SimpleNamespace(server=""), request=never_answer)
         informer = Informer(kube, Selection(SECRETS, "a"), resource_version)
         task = asyncio.create_task(KopfOperator(kube, registry, [informer], None).run())
         assert await asyncio.to_thread(started.wait, 30)

@@ -108,7 +108,7 @@ def run(
     log_level: LogLevelOption = LogLevel.INFO,
     log_format: LogFormatOption = Format.TEXT,
 ) -> None:
-    """Run the operator, with KUBECONFIG or else the Pod's credentials."""
+    """Run the operator, with a kubeconfig or else the Pod's credentials."""
     address = host_and_port(listen) if listen else None
     if keycloak_resync < 1:
         raise typer.BadParameter("must be at least 1s", param_hint="--keycloak-resync")
