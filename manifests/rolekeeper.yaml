@@ -285,7 +285,7 @@ spec:
         args:
         - run
         - --listen
-        - 0.0.0.0:8080
+        - :8080
         env:
         - name: ROLEKEEPER_BASE_NAMESPACE
           value: eda-system

@@ -32,7 +32,7 @@ from testbed.wait import eventually
 EXAMPLES = ROOT / "manifests" / "gitops"
 BUILT_IN = yaml.safe_load((EXAMPLES / "system-administrator.yaml").read_text())
 HEALTH = yaml.safe_load((EXAMPLES / "argocd" / "health.yaml").read_text())["data"]
-OPERATOR, _, KEYCLOAK = yaml.safe_load_all((EXAMPLES / "argocd" / "applications.yaml").read_text())
+OPERATOR, ACCESS, KEYCLOAK = yaml.safe_load_all((EXAMPLES / "argocd" / "applications.yaml").read_text())
 RELEASE, _ = yaml.safe_load_all((EXAMPLES / "flux" / "rolekeeper.yaml").read_text())
 
 
@@ -62,6 +62,11 @@ def test_the_examples_fit_the_chart_and_the_crds():
         assert "REGISTRY/rolekeeper:" in chart.render_text(values)
     kinds = {f"{crd['spec']['group']}_{crd['spec']['names']['kind']}" for crd in definitions()}
     assert {key.removeprefix("resource.customizations.health.") for key in HEALTH} == kinds
+
+
+def test_the_examples_deliver_all_that_is_in_git():
+    assert ACCESS["spec"]["source"]["directory"] == {"recurse": True}
+    assert RELEASE["spec"]["chart"]["spec"]["reconcileStrategy"] == "Revision"
 
 
 def test_another_field_manager_applies_in_any_order_and_nobody_fights(cluster):

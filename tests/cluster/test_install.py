@@ -113,6 +113,34 @@ def test_helm_upgrades_the_crds_and_uninstalls_without_losing_a_role(fresh_clust
     cluster.install()
     assert cluster.get(ROLES, "viewer")
 
+    cluster.helm("uninstall", "rolekeeper", "--wait")
+    cluster.helm("install", "renamed", chart.CHART, "--take-ownership")
+    cluster.helm("upgrade", "renamed", newer)
+    assert "newer" in cluster.get(CRDS, crd.stem, None)["spec"]["names"]["shortNames"]
+    assert cluster.get(ROLES, "viewer")
+
+
+def test_a_parent_chart_can_switch_it_on_and_off(cluster, tmp_path):
+    shutil.copytree(chart.CHART, tmp_path / "charts" / "rolekeeper")
+    dependency = {"name": "rolekeeper", "version": "*", "condition": "rolekeeper.enabled"}
+    parent = {"apiVersion": "v2", "name": "platform", "version": "1.0.0", "dependencies": [dependency]}
+    (tmp_path / "Chart.yaml").write_text(json.dumps(parent))
+    for enabled in ("true", "false"):
+        options = ["--kube-version=1.37.0", f"--set=rolekeeper.enabled={enabled},global.team=a"]
+        text = cluster.helm("template", tmp_path, *options).stdout
+        assert ("kind: Deployment" in text) == (enabled == "true")
+
+
+def test_both_pods_listen_on_every_address_family_and_reach_openshifts_dns():
+    values = {"authorizer": ENABLED, "networkPolicy": {"enabled": True}}
+    pods = [each["spec"]["template"]["spec"] for each in rendered("Deployment", values)]
+    assert [pod["containers"][0]["args"][1:3] for pod in pods] == [["--listen", ":8080"]] * 2
+    dns = {
+        "ports": [{"port": 5353, "protocol": protocol} for protocol in ("UDP", "TCP")],
+        "to": [{"namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": "openshift-dns"}}}],
+    }
+    assert [dns in policy["spec"]["egress"] for policy in rendered("NetworkPolicy", values)] == [True] * 2
+
 
 def test_kubectl_installs_and_removes_without_losing_a_role(fresh_cluster):
     cluster = fresh_cluster
@@ -256,7 +284,8 @@ def test_two_replicas_keep_apart_and_every_selector_finds_them(cluster):
     assert monitor["metadata"]["labels"]["release"] == "prometheus"
     assert policy["spec"]["ingress"] == [{"ports": [{"port": served["name"]}], "from": [scraper]}]
     egress = policy["spec"]["egress"]
-    assert {port["port"] for rule in egress for port in rule.get("ports", ())} == {53, 389, 443, 636, 6443}
+    anywhere = [rule for rule in egress if "to" not in rule]
+    assert {port["port"] for rule in anywhere for port in rule["ports"]} == {53, 389, 443, 636, 6443}
     base = {"kubernetes.io/metadata.name": cluster.namespace}
     assert {"to": [{"namespaceSelector": {"matchLabels": base}}]} in egress
 

@@ -23,3 +23,13 @@ app.kubernetes.io/component: authorizer
 {{ include "rolekeeper.authorizer.selector" . }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 {{- end }}
+
+{{/* Egress rules. A policy sees the Pod's port, and OpenShift's DNS Pods listen on 5353. */}}
+{{- define "rolekeeper.dns" -}}
+- ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+- ports: [{port: 5353, protocol: UDP}, {port: 5353, protocol: TCP}]
+  to:
+    - namespaceSelector:
+        matchLabels:
+          kubernetes.io/metadata.name: openshift-dns
+{{- end }}

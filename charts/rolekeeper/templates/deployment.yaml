@@ -24,7 +24,7 @@ spec:
       containers:
         - name: operator
           {{- include "rolekeeper.container" . | nindent 10 }}
-          args: [run, --listen, "0.0.0.0:8080"]
+          args: [run, --listen, ":8080"]
           env:
             - name: ROLEKEEPER_BASE_NAMESPACE
               value: {{ include "rolekeeper.baseNamespace" . | quote }}

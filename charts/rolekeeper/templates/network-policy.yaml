@@ -18,7 +18,7 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
   egress:
-    - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    {{- include "rolekeeper.dns" . | nindent 4 }}
     {{- if .Values.keycloak.url }}
     # On any port: a policy sees the Pod's, and the URL has the Service's.
     - to:

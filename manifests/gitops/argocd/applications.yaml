@@ -33,6 +33,9 @@ spec:
     repoURL: https://git.example.com/platform.git
     targetRevision: main
     path: access
+    # Otherwise a denial in a subfolder passes review and never arrives.
+    # Remove this if the folder has a kustomization.yaml, which it would switch off.
+    directory: {recurse: true}
   destination:
     server: https://kubernetes.default.svc
     namespace: eda-system

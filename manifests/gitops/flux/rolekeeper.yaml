@@ -14,6 +14,8 @@ spec:
   chart:
     spec:
       chart: ./charts/rolekeeper
+      # Otherwise a change to the chart arrives only with a new version in Chart.yaml.
+      reconcileStrategy: Revision
       sourceRef: {kind: GitRepository, name: flux-system}
   values:
     image:

@@ -16,6 +16,8 @@ from rolekeeper.trust.store import unstorable
 
 DROP = "rolekeeper.io/drop-previous-ca"
 _KEYS = ("ca", "ca.crt")
+# A TLS Secret must have its key, and cert-manager would put it back. We never read these.
+_TLS_KEYS = ("tls.key", "tls-combined.pem")
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ def read_source(data: Mapping[str, bytes], now: datetime, drop: str | None = Non
             error = f"{CA_SECRET}, key {keys[0]}: {unreadable}"
 
     notices = list(_doubts(bundle, now)) if bundle else []
-    if PRIVATE_KEY in skipped or any(b"PRIVATE KEY-----" in value for value in data.values()):
+    removable = [value for key, value in data.items() if not (key in _TLS_KEYS and "tls.crt" in data)]
+    if PRIVATE_KEY in skipped or any(b"PRIVATE KEY-----" in value for value in removable):
         message = f"{CA_SECRET} holds a private key, which is not needed and was not copied: remove it"
         notices.append(Notice("PrivateKey", message))
     if others := skipped - {PRIVATE_KEY}:

@@ -184,3 +184,10 @@ def test_doubtful_certificates_are_trusted_with_a_warning():
 def test_a_subject_cannot_forge_a_log_line_or_drive_a_terminal():
     (certificate,) = read_certificates(make_ca("é\n\x1b[2J\u202e").pem).bundle.certificates
     assert certificate.subject == r"CN=é\n\x1b[2J\u202e"
+
+
+def test_a_tls_secret_is_not_told_to_remove_the_key_that_it_must_have():
+    issued = {"ca.crt": A.pem, "tls.crt": A.pem, "tls.key": A.key_pem, "tls-combined.pem": A.key_pem + A.pem}
+    assert warnings_of(issued) == {}
+    assert warnings_of(issued | {"ca.crt": A.pem + A.key_pem}).keys() == {"PrivateKey"}
+    assert warnings_of({"ca": A.pem, "tls.key": A.key_pem}).keys() == {"PrivateKey"}

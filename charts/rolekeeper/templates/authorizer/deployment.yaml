@@ -30,7 +30,7 @@ spec:
           args:
             - serve
             - --listen
-            - "0.0.0.0:8080"
+            - ":8080"
             {{- with .Values.authorizer.extraClients }}
             {{- range prepend . $.Values.keycloak.client }}
             - {{ printf "--client=%s" . | quote }}

@@ -19,7 +19,7 @@ spec:
         {{- concat . ($.Values.networkPolicy.metricsFrom | default list) | toYaml | nindent 8 }}
       {{- end }}
   egress:
-    - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    {{- include "rolekeeper.dns" . | nindent 4 }}
     # For Keycloak's keys.
     - to:
         - namespaceSelector:

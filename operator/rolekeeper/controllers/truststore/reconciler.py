@@ -15,6 +15,7 @@ from rolekeeper.controllers.truststore.workload import (
     CannotMount,
     digest_of,
     is_mounted,
+    lost_its_mount,
     parse_workload,
     patch_for,
 )
@@ -37,6 +38,11 @@ _PACE_IGNORED = Notice(
     "the CA overlap and the restart window do nothing while restarting is left to others: "
     f"for an overlap, put both CAs in {CA_SECRET}",
 )
+_MOUNT_REMOVED = (
+    "something removed the truststore's mount, and putting it back costs a restart. A chart that renders "
+    "empty volumes or volumeMounts does so at each client-side upgrade: declare the optional Secret volume "
+    f"{TRUSTSTORE_SECRET} and its mount in that chart's values"
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class _Step:
 
     rollout: Rollout | None = None  # to be recorded
     patch: Json | None = None
+    remounts: bool = False
     finished: bool = False
     waiting: Notice | None = None
     problem: Notice | None = None
@@ -132,7 +139,7 @@ class Truststore(Reconciler):
             return _until_window(_Step(), rotation, rotation.closed_until)
         if patch:
             starting = Notice("RollingOut", f"restarting {self._workload}")
-            return _Step(Rollout(), patch, waiting=starting, deadline=now)
+            return _Step(Rollout(), patch, lost_its_mount(workload), waiting=starting, deadline=now)
         if store.record.rollout is None:
             return _Step()
         since, timeout = store.record.rollout.since or now, self.settings.rollout_timeout
@@ -172,6 +179,8 @@ class Truststore(Reconciler):
                 refused = Notice(_STALLED, f"the patch of {self._workload} is refused: {error}")
                 return _Step(step.rollout, problem=refused, deadline=datetime.now(UTC) + _RETRY_REFUSED)
             self._metrics.started.inc()
+            if step.remounts:
+                await events.record(self.kube, about, "MountRemoved", _MOUNT_REMOVED, warning=True)
             await events.record(self.kube, about, "RolloutStarted", "restarting, to load the truststore")
         elif step.finished:
             self._metrics.completed.inc()

@@ -6,6 +6,7 @@ from posixpath import normpath
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import TRUSTSTORE_DIGEST, TRUSTSTORE_SECRET, Json
 from rolekeeper.controllers.runtime.settings import Settings
+from rolekeeper.controllers.truststore.layout import enclosing_mount, homes, is_read_only, is_told_to_read
 from rolekeeper.kube.resources import DEPLOYMENTS, STATEFUL_SETS, Resource
 from rolekeeper.trust.bundle import EMPTY
 
@@ -39,12 +40,18 @@ def is_mounted(workload: Json) -> bool:
     return any(m["name"] in ours for c in pod["containers"] for m in c.get("volumeMounts", []))
 
 
+def lost_its_mount(workload: Json) -> bool:
+    """We add both at once, so a digest without a mount is someone else's doing."""
+    return digest_of(workload) not in (None, EMPTY.digest) and not is_mounted(workload)
+
+
 def patch_for(workload: Json, digest: str, settings: Settings) -> Json | None:
     """One strategic merge patch, and so one rollout, or None if nothing is to change."""
     if digest == EMPTY.digest:  # nothing to mount: restart only Pods that trust something
         pod, stale = {}, digest_of(workload) not in (None, digest)
     else:
-        pod, stale = _mount(workload["spec"]["template"]["spec"], settings), digest_of(workload) != digest
+        stale = digest_of(workload) != digest
+        pod = _mount(workload["spec"]["template"]["spec"], settings, restarting=stale)
     if not (pod or stale):
         return None
     return {
@@ -53,15 +60,31 @@ def patch_for(workload: Json, digest: str, settings: Settings) -> Json | None:
     }
 
 
-def _mount(pod: Json, settings: Settings) -> Json:
+def _mount(pod: Json, settings: Settings, *, restarting: bool) -> Json:
     container = _container(pod["containers"], settings.keycloak_container)
-    path = normpath(settings.truststore_mount_path)
-    secrets = {v["name"]: v.get("secret", {}).get("secretName") for v in pod.get("volumes", [])}
+    path = _path(container, settings.truststore_mount_path)
+    volumes = {v["name"]: v for v in pod.get("volumes", [])}
+    secrets = {name: v.get("secret", {}).get("secretName") for name, v in volumes.items()}
     mounts = container.get("volumeMounts", [])
-    if there := next((m for m in mounts if normpath(m["mountPath"]) == path), None):
-        if secrets.get(there["name"]) == TRUSTSTORE_SECRET:
-            return {}  # by us, or by the workload's author under any name
-        raise CannotMount(f"the volume {there['name']} is mounted at {path}: set another mount path")
+    if there := enclosing_mount(container, path):
+        name, folder = there["name"], normpath(there["mountPath"])
+        if secrets.get(name) == TRUSTSTORE_SECRET:
+            if folder == path or folder.endswith("/conf/truststores"):
+                return {}  # by us, or by the workload's author under any name
+        elif folder == path:
+            raise CannotMount(f"the volume {name} is mounted at {path}: set another mount path")
+        if name != VOLUME and is_read_only(there, volumes.get(name, {})):
+            raise CannotMount(
+                f"{path} is inside the read-only volume {name}, where a mount can stop Keycloak from "
+                "starting: mount that volume's files one by one, or in a folder beside this one"
+            )
+    # An upgrade of rolekeeper must not restart Keycloak, so a mount in the wrong home waits for a reason.
+    guessed = path != normpath(settings.truststore_mount_path)
+    if guessed and not restarting and any(m["name"] == VOLUME for m in mounts):
+        raise CannotMount(
+            f"it is mounted where this Keycloak does not look: set the mount path to {path}, "
+            "which restarts Keycloak"
+        )
     if secrets.get(VOLUME, TRUSTSTORE_SECRET) != TRUSTSTORE_SECRET:
         raise CannotMount(f"its volume {VOLUME} is not the Secret {TRUSTSTORE_SECRET}: rename that volume")
     moved = [{"mountPath": m["mountPath"], "$patch": "delete"} for m in mounts if m["name"] == VOLUME]
@@ -71,6 +94,19 @@ def _mount(pod: Json, settings: Settings) -> Json:
         "volumes": [{"name": VOLUME, "secret": {"secretName": TRUSTSTORE_SECRET, "optional": True}}],
         "containers": [{"name": container["name"], "volumeMounts": [*moved, mount]}],
     }
+
+
+def _path(container: Json, setting: str) -> str:
+    """Only the default follows Keycloak's home: any other path is its author's choice."""
+    if setting != Settings.truststore_mount_path or is_told_to_read(container, setting):
+        return normpath(setting)
+    home, *others = homes(container)
+    if others:
+        raise CannotMount(
+            f"Keycloak's home may be {' or '.join([home, *others])}: "
+            "set the mount path to the folder conf/truststores/ldap in the right one"
+        )
+    return f"{home}/conf/truststores/rolekeeper"
 
 
 def _container(containers: list[Json], wanted: str | None) -> Json:

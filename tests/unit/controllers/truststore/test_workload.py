@@ -1,6 +1,7 @@
 import pytest
 
 from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import TRUSTSTORE_DIGEST
 from rolekeeper.controllers.runtime.settings import Settings
 from rolekeeper.controllers.truststore.rollout import progress
 from rolekeeper.controllers.truststore.workload import VOLUME, CannotMount, parse_workload, patch_for
@@ -9,8 +10,9 @@ from rolekeeper.trust.bundle import EMPTY
 PATH = Settings().truststore_mount_path
 
 
-def pod_patch(*containers, volumes=(), digest="sha256:00", **settings):
+def pod_patch(*containers, volumes=(), digest="sha256:00", running=None, **settings):
     template = {"spec": {"containers": list(containers), "volumes": list(volumes)}}
+    template["metadata"] = {"annotations": {TRUSTSTORE_DIGEST: running}}
     workload = {"metadata": {"resourceVersion": "7"}, "spec": {"template": template}}
     patch = patch_for(workload, digest, Settings(**settings))
     assert patch is None or patch["metadata"] == {"resourceVersion": "7"}
@@ -48,6 +50,85 @@ def test_the_authors_own_volumes_are_respected():
         pod_patch(container, volumes=[{"name": "mine", "emptyDir": {}}])
     with pytest.raises(CannotMount, match="rename that volume"):
         pod_patch({"name": "keycloak"}, volumes=[{"name": VOLUME, "emptyDir": {}}])
+
+
+BITNAMI = "/opt/bitnami/keycloak/conf/truststores/rolekeeper"
+OURS = {"name": VOLUME, "secret": {"secretName": "keycloak-truststore"}}
+
+
+def mounts(**paths):
+    return {"volumeMounts": [{"name": name, "mountPath": path} for name, path in paths.items()]}
+
+
+def mounted_at(container, **options):
+    return pod_patch({"name": "keycloak", **container}, **options)["containers"][0]["volumeMounts"][-1][
+        "mountPath"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("container", "path"),
+    [
+        ({"image": "keycloak/keycloak:26"}, PATH),
+        ({"image": "mirror.example/bitnamilegacy/keycloak:26"}, BITNAMI),
+        ({"image": "sso", "env": [{"name": "BITNAMI_DEBUG", "value": "false"}]}, BITNAMI),
+        (mounts(scratch="/opt/bitnami/keycloak/conf"), BITNAMI),
+        (mounts(scratch="/opt/bitnami/keycloak-themes"), PATH),
+        ({"image": "bitnami/keycloak", "command": ["/opt/keycloak/bin/kc.sh"]}, PATH),
+        ({"args": ["-c", "exec /srv/sso/bin/kc.sh start"]}, "/srv/sso/conf/truststores/rolekeeper"),
+        ({"args": ["-c", "$HOME/sso/bin/kc.sh start || ./bin/kc.sh start"]}, PATH),
+        (
+            {"image": "bitnami/keycloak", "env": [{"name": "KC_TRUSTSTORE_PATHS", "value": f"/a,{PATH}"}]},
+            PATH,
+        ),
+        ({"image": "bitnami/keycloak", "args": [f"--truststore-paths={PATH}/ca.pem"]}, PATH),
+    ],
+)
+def test_the_default_path_follows_keycloaks_home(container, path):
+    assert mounted_at(container) == path
+    assert mounted_at(container, truststore_mount_path="/chosen") == "/chosen"
+
+
+def test_a_home_that_is_in_doubt_is_asked_for():
+    with pytest.raises(CannotMount, match="home may be /a or /b: set the mount path"):
+        mounted_at({"args": ["/a/bin/kc.sh build; /b/bin/kc.sh start"]})
+
+
+def test_a_mount_in_the_wrong_home_moves_only_with_a_restart_that_is_due_or_asked_for():
+    container = {"image": "bitnami/keycloak", **mounts(**{VOLUME: PATH})}
+    with pytest.raises(CannotMount, match=f"does not look: set the mount path to {BITNAMI}"):
+        mounted_at(container, volumes=[OURS], running="sha256:00")
+    assert (
+        mounted_at(container, volumes=[OURS], running="sha256:00", truststore_mount_path=BITNAMI) == BITNAMI
+    )
+    assert mounted_at(container, volumes=[OURS], running="sha256:01") == BITNAMI
+
+
+@pytest.mark.parametrize("folder", ["/opt/keycloak/conf/truststores/", "/opt/keycloak/conf"])
+@pytest.mark.parametrize(
+    ("volume", "read_only"),
+    [
+        ({"secret": {"secretName": "cas"}}, False),
+        ({"configMap": {}}, False),
+        ({"projected": {}}, False),
+        ({"persistentVolumeClaim": {"readOnly": True}}, False),
+        ({"emptyDir": {}}, True),
+    ],
+)
+def test_nothing_is_nested_in_a_read_only_volume(folder, volume, read_only):
+    theirs, volumes = {"name": "cas", "mountPath": folder, "readOnly": read_only}, [{"name": "cas", **volume}]
+    with pytest.raises(CannotMount, match="inside the read-only volume cas"):
+        mounted_at({"volumeMounts": [theirs]}, volumes=volumes)
+    already = {"name": "keycloak", "volumeMounts": [theirs, {"name": VOLUME, "mountPath": PATH}]}
+    assert pod_patch(already, volumes=[*volumes, OURS]) == {}
+
+
+def test_only_the_innermost_volume_counts():
+    volumes = [{"name": "conf", "configMap": {}}, {"name": "scratch", "emptyDir": {}}]
+    container = mounts(scratch="/opt/keycloak/conf/truststores", conf="/opt/keycloak/conf")
+    assert mounted_at(container, volumes=volumes) == PATH
+    whole = {"name": "keycloak", **mounts(mine="/opt/keycloak/conf/truststores")}
+    assert pod_patch(whole, volumes=[OURS | {"name": "mine"}]) == {}
 
 
 def test_a_workload_that_never_trusted_a_ca_is_not_restarted_for_none():
