@@ -14,7 +14,7 @@ PEERS := .venv/.peers-installed
 WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo demo-ldap up test test-unit test-identity test-kind soak bench lint format generate check-generated lock image control-plane keycloak
+.PHONY: help demo demo-ldap up test test-unit test-identity test-kind soak bench lint format generate check-generated lock image packages control-plane keycloak flux podman-image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
@@ -28,7 +28,8 @@ up: control-plane ## The same, left running until Ctrl-C
 demo-ldap: control-plane keycloak ## Show a directory's user logging in to real Keycloak, through a change of CA
 	@$(WITH_TESTBED) scripts/demo_ldap.py
 
-test: control-plane keycloak ## Run all tests
+test: packages ## Run all tests, after installing what they need
+	@$(MAKE) --no-print-directory control-plane keycloak flux podman-image
 	$(BIN)/pytest -n $(WORKERS) $(PYTEST_ARGS)
 
 test-unit: $(VENV) ## Run the tests that need no cluster
@@ -70,6 +71,15 @@ lock: $(VENV) ## Bring requirements/*.txt in line with pyproject.toml
 
 image: ## Build the container image, named IMAGE
 	$(DOCKER) build --tag $(IMAGE) .
+
+packages:
+	@PYTHON=$(PYTHON) scripts/install-packages.sh
+
+flux: $(VENV)
+	@$(WITH_TESTBED) -m testbed.flux_build >/dev/null
+
+podman-image: $(VENV)
+	@$(WITH_TESTBED) -m testbed.image >/dev/null
 
 control-plane: $(VENV)
 	@$(WITH_TESTBED) -m testbed.binaries >/dev/null

@@ -1,10 +1,38 @@
 #!/bin/sh
 # Install the Debian packages that the tests need and this machine lacks.
+# A user other than root is asked first. Without the packages, the tests that need them are skipped.
 set -eu
 cd "$(dirname "$0")/.."
 
-missing=$(PYTHONPATH=tests "${PYTHON:-python3}" -m testbed.packages)
+python=${PYTHON:-python3}
+if command -v "$python" >/dev/null; then
+    missing=$(PYTHONPATH=tests "$python" -m testbed.packages)
+elif [ "$python" = python3 ]; then
+    missing=python3
+else
+    echo "There is no $python." >&2
+    exit 1
+fi
 [ -n "$missing" ] || exit 0
+
+skip() {
+    echo "Not installing $missing: $1. Tests that need them will be skipped." >&2
+    exit 0
+}
+
+command -v apt-get >/dev/null || skip "this machine has no apt-get"
+if [ "$(id -u)" != 0 ]; then
+    command -v sudo >/dev/null || skip "you are not root, and there is no sudo"
+    if [ "${CI:-}" != true ]; then
+        [ -t 0 ] || skip "you are not root, and there is no terminal to ask on"
+        printf 'The tests need %s. Install with sudo? [y/N] ' "$missing"
+        read -r answer || answer=
+        case $answer in
+        [yY]*) ;;
+        *) skip "you declined" ;;
+        esac
+    fi
+fi
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
@@ -54,3 +82,5 @@ case $missing in
 esac
 # shellcheck disable=SC2086 # a list of words
 as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends --no-upgrade $missing
+# Python is what lists the others.
+[ "$missing" != python3 ] || scripts/install-packages.sh

@@ -1,4 +1,4 @@
-"""What docs/guides/gitops.md promises, with real kubectl, Helm and Lua in place of Argo CD and Flux."""
+"""What docs/guides/gitops.md promises, with real kubectl, Helm and Lua in place of Argo CD."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor

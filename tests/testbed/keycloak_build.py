@@ -1,32 +1,15 @@
 """Fetch and build Keycloak, once for each user."""
 
-import fcntl
 import functools
 import os
-import shutil
 import sys
 import tarfile
 
-from testbed.binaries import cache_folder
+from testbed.binaries import built_once, cache_folder
 from testbed.packages import program
 from testbed.tools import environment, run
 
 VERSION = os.environ.get("KEYCLOAK_VERSION") or "26.7.3"
-
-
-def built_once(folder, build):
-    """`build` fills a folder that gets its final name only when it is whole."""
-    if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with folder.with_name(f"{folder.name}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if not folder.exists():
-                partial = folder.with_name(f"{folder.name}.partial")
-                shutil.rmtree(partial, ignore_errors=True)
-                partial.mkdir()
-                build(partial)
-                partial.rename(folder)
-    return folder
 
 
 def java_environment(**variables):

@@ -5,8 +5,8 @@ import sys
 
 from keycloak import KeycloakAdmin
 
-from testbed.binaries import cache_folder
-from testbed.keycloak_build import VERSION, built_once, distribution, java_environment
+from testbed.binaries import built_once, cache_folder
+from testbed.keycloak_build import VERSION, distribution, java_environment
 from testbed.packages import MissingPackage, program
 from testbed.processes import HOST, Server, fetch, free_port
 

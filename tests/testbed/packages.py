@@ -1,9 +1,11 @@
 """Programs that come from the system's packages."""
 
+import importlib.util
 import shutil
 
 # As Debian names them.
 _PACKAGES = {
+    "git": "git",
     "java": "default-jre-headless",
     "keytool": "default-jre-headless",
     "mvn": "maven",
@@ -12,6 +14,9 @@ _PACKAGES = {
     "samba": "samba samba-ad-provision samba-dsdb-modules samba-vfs-modules",
     "lua5.1": "lua5.1",
     "nginx": "nginx-light",
+    "podman": "podman",
+    "runc": "runc",
+    "mmdebstrap": "mmdebstrap",
     "promtool": "promtool",  # part of prometheus up to Debian 12
 }
 
@@ -28,7 +33,10 @@ def program(name):
 
 
 def missing_packages():
-    return sorted({package for name, package in _PACKAGES.items() if not _find(name)})
+    missing = {package for name, package in _PACKAGES.items() if not _find(name)}
+    if not importlib.util.find_spec("ensurepip"):
+        missing |= {"python3-venv", "ca-certificates"}
+    return sorted(missing)
 
 
 def _find(name):

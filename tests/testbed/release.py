@@ -4,8 +4,7 @@ import functools
 import subprocess
 
 from testbed import ROOT
-from testbed.binaries import cache_folder
-from testbed.keycloak_build import built_once
+from testbed.binaries import built_once, cache_folder
 from testbed.packages import MissingPackage
 
 COMMIT = "7520006"
