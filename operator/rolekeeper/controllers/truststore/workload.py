@@ -80,7 +80,7 @@ def _mount(pod: Json, settings: Settings, *, restarting: bool) -> Json:
             )
     # An upgrade of rolekeeper must not restart Keycloak, so a mount in the wrong home waits for a reason.
     guessed = path != normpath(settings.truststore_mount_path)
-    if guessed and not restarting and any(m["name"] == VOLUME for m in mounts):
+    if guessed and not restarting and any(secrets.get(m["name"]) == TRUSTSTORE_SECRET for m in mounts):
         raise CannotMount(
             f"it is mounted where this Keycloak does not look: set the mount path to {path}, "
             "which restarts Keycloak"

@@ -102,6 +102,8 @@ def test_a_mount_in_the_wrong_home_moves_only_with_a_restart_that_is_due_or_aske
         mounted_at(container, volumes=[OURS], running="sha256:00", truststore_mount_path=BITNAMI) == BITNAMI
     )
     assert mounted_at(container, volumes=[OURS], running="sha256:01") == BITNAMI
+    with pytest.raises(CannotMount, match="does not look"):
+        mounted_at(container | mounts(mine=PATH), volumes=[OURS | {"name": "mine"}], running="sha256:00")
 
 
 @pytest.mark.parametrize("folder", ["/opt/keycloak/conf/truststores/", "/opt/keycloak/conf"])
