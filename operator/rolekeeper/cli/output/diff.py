@@ -10,10 +10,13 @@ from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
 from rolekeeper.review.diff.changes import Change, diff
 from rolekeeper.review.diff.memberships import Reassignment, changed_bindings, changed_memberships
+from rolekeeper.review.diff.scopes import Rescoping, changed_scopes
 from rolekeeper.rules.inventory import Inventory
 
 _TYPES = {"gvr": "resource", "gvk": "kind", "table": "table", "url": "url", "coreItem": "coreItem"}
 _COMMENT_CHARACTERS = 60_000  # GitHub takes 65,536
+
+_Item = Change | Reassignment | Rescoping
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Report:
     changes: list[Change]
     bindings: list[Reassignment]
     memberships: list[Reassignment]
+    scopes: list[Rescoping]
 
     @classmethod
     def of(cls, old: Inventory, new: Inventory) -> "Report":
@@ -29,15 +33,16 @@ class Report:
         for change in changes:
             if change.holder.kind == "group":
                 widened[change.holder.name] = widened.get(change.holder.name, False) or change.widening
-        return cls(changes, changed_bindings(old.rules, new.rules, widened), changed_memberships(old, new))
+        bindings = changed_bindings(old.rules, new.rules, widened)
+        return cls(changes, bindings, changed_memberships(old, new), [*changed_scopes(old.rules, new.rules)])
 
     @property
     def count(self) -> int:
-        return len(self.changes) + len(self.memberships)
+        return len(self.changes) + len(self.memberships) + len(self.scopes)
 
     @property
     def widening(self) -> int:
-        return sum(c.widening for c in self.changes) + sum(m.widening for m in self.memberships)
+        return sum(item.widening for items in (self.changes, self.memberships, self.scopes) for item in items)
 
     @property
     def summary(self) -> str:
@@ -50,6 +55,7 @@ class Report:
             "changes": [change.as_json() for change in self.changes],
             "bindings": [binding.as_json() for binding in self.bindings],
             "memberships": [membership.as_json() for membership in self.memberships],
+            "scopes": [scope.as_json() for scope in self.scopes],
             "widening": self.widening > 0,
         }
 
@@ -66,6 +72,9 @@ class Report:
         for membership in self.memberships:
             yield " ".join(membership.holder)
             yield f"  {_sign(membership)} {_reassigned(membership, str)}"
+        for scope in self.scopes:
+            yield f"kind {scope.kind}"
+            yield f"  {_sign(scope)} {scope.effect}"
         yield self.summary
 
     def markdown(self) -> Iterator[str]:
@@ -86,17 +95,21 @@ class Report:
 
     def _rows(self) -> Iterator[str]:
         """Widening first, so that a long report never hides it."""
-        items: list[Change | Reassignment] = [*self.memberships, *self.bindings, *self.changes]
+        items: list[_Item] = [*self.scopes, *self.memberships, *self.bindings, *self.changes]
         for item in sorted(items, key=lambda item: not item.widening):
-            if isinstance(item, Change):
-                cells = [f"{item.before} → {item.after}", _TYPES[item.type], _requests(item, _code)]
-            else:
-                cells = [_reassigned(item, _code), "", ""]
-            who = f"{item.holder.kind} {_code(item.holder.name)}"
-            yield "| " + " | ".join(["**widens**" if item.widening else "narrows", who, *cells]) + " |"
+            yield "| " + " | ".join(["**widens**" if item.widening else "narrows", *_cells(item)]) + " |"
 
 
-def _sign(item: Change | Reassignment) -> str:
+def _cells(item: _Item) -> list[str]:
+    if isinstance(item, Rescoping):
+        return [f"kind {_code(item.kind)}", item.effect, "", ""]
+    who = f"{item.holder.kind} {_code(item.holder.name)}"
+    if isinstance(item, Change):
+        return [who, f"{item.before} → {item.after}", _TYPES[item.type], _requests(item, _code)]
+    return [who, _reassigned(item, _code), "", ""]
+
+
+def _sign(item: _Item) -> str:
     return "+" if item.widening else "-"
 
 
