@@ -10,7 +10,7 @@ from rolekeeper.api import roles as limits
 from rolekeeper.api.groups import MAX_ROLES_PER_GROUP
 from rolekeeper.api.names import ROLE_QUOTA
 from rolekeeper.files.building import MAX_VALUES
-from rolekeeper.files.decoding import MAX_BYTES
+from rolekeeper.files.decoding import MAX_WIDE_BYTES
 from rolekeeper.rules.requests import MAX_REQUEST_PATH
 from testbed.objects import identity
 from testbed.roles import resource, role, table, url
@@ -92,13 +92,29 @@ def test_cost_is_not_groups_times_resources(tmp_path):
 def test_values_in_a_file(tmp_path):
     """Nested lists take the most memory for their size."""
     script = "import sys, rolekeeper.files as f; print([p.code for p in f.read(sys.argv[1]).problems])"
-    for count, codes in ((MAX_VALUES // 54, []), (MAX_VALUES // 10, ["too-large"])):
+    for count, codes in ((MAX_VALUES // 102, []), (MAX_VALUES // 18, ["too-large"])):
         (tmp_path / "all.json").write_text("[" + ",".join(["[" * 50 + "]" * 50] * count) + "]")
         assert capped("-c", script, tmp_path).stdout == f"{codes}\n"
 
 
+def test_kubectl_s_dump_of_ten_thousand_roles(tmp_path):
+    rule = {"apiGroups": ["fabrics.eda.nokia.com/v1"], "resources": ["fabrics"], "permissions": "read"}
+    body = role("NAME", *(url(f"/core/application-{number}/**") for number in range(6)))
+    body["spec"]["resourceRules"] = [rule] * 4
+    applied = {"kubectl.kubernetes.io/last-applied-configuration": json.dumps(body)}
+    body["metadata"] |= {"annotations": applied, "generation": 1, "resourceVersion": "1", "uid": "0" * 36}
+    body["status"] = {"conditions": [dict.fromkeys(("type", "status", "reason", "message"), "Ready")]}
+    item = json.dumps(body, indent=4).replace("\n", "\n" + " " * 8)
+    items = ",".join(item.replace("NAME", f"r{number}") for number in range(10_000))
+    (tmp_path / "all.json").write_text(f'{{"kind": "List", "items": [{items}]}}')
+    script = "import sys, rolekeeper.files as f; print(len(f.read(sys.argv[1]).documents))"
+    assert capped("-c", script, tmp_path).stdout == "10000\n"
+
+
 def test_lines_in_a_broken_file(tmp_path):
-    (tmp_path / "all.yaml").write_text("a: ]\U0001f600" + "\n#a" * (MAX_BYTES // 3 - 9), encoding="utf-8")
+    (tmp_path / "all.yaml").write_text(
+        "a: ]\U0001f600" + "\n#a" * (MAX_WIDE_BYTES // 3 - 9), encoding="utf-8"
+    )
     script = "import sys, rolekeeper.files as f; print(*(p.place.line for p in f.read(sys.argv[1]).problems))"
     assert capped("-c", script, tmp_path).stdout == "1\n"
 

@@ -23,9 +23,9 @@ from rolekeeper.files.scalars import as_key, resolve
 from rolekeeper.files.vocabulary import FIELDS, STRUCTURE
 
 MAX_DEPTH = 100
-MAX_VALUES = 1_300_000  # Each takes up to 350 bytes, and reading a file is to stay under 500 MB.
+MAX_VALUES = 2_400_000  # Each takes up to 175 bytes, and reading a file is to stay under 500 MB.
 MAX_ALIASED = 1_000_000
-TOO_LARGE = f"over {MAX_VALUES:,} values, counting one more for every 32 characters; split the file"
+TOO_LARGE = f"over {MAX_VALUES:,} values, counting lists, mappings and long text as more; split the file"
 TOO_DEEP = f"values are nested over {MAX_DEPTH} deep; check the brackets and the indentation"
 
 _TAG = "tag:yaml.org,2002:"
@@ -48,10 +48,11 @@ class _Anchor(NamedTuple):
 class Builder:
     """Builds the documents of one file, and keeps count of their size."""
 
-    def __init__(self, file: str, characters: int) -> None:
+    def __init__(self, file: str, text: str) -> None:
         self._file = file
-        self._size = characters >> 5  # The text is in memory too.
-        self._aliased = self._deepest = 0
+        # The text is in memory too, and one character outside ASCII can make it four times as large.
+        self._room = MAX_VALUES - len(text) // (64 if text.isascii() else 16)
+        self._size = self._aliased = self._deepest = 0
         self._first_line = 1
         self._next: Callable[[], Any]
         self._anchors: dict[str, _Anchor] = {}
@@ -66,7 +67,7 @@ class Builder:
             elif isinstance(event, NodeEvent):
                 self._flaws, self._hides = [], False
                 value, lines = self._value(event, 0)
-                if self._size > MAX_VALUES:
+                if self._size > self._room:
                     raise self._too_large(lines[0])
                 if value is not None:
                     yield Parsed(Node(value, self._file, lines), self._flaws, self._hides)
@@ -83,6 +84,7 @@ class Builder:
                 return self._tagged(event.tag, text, line), (line, None)
             return resolve(text) if event.implicit[0] else text, (line, None)
         self._size += 1
+        self._room -= 1  # A list or mapping takes twice the memory, but an alias shares it.
         if depth >= self._deepest:
             self._reach(depth + 1, line)
         if kind is MappingStartEvent:
@@ -96,7 +98,7 @@ class Builder:
             value, lines = self._value(event, depth)
             values.append(value)
             parts.append(lines)
-            if self._size > MAX_VALUES:
+            if self._size > self._room:
                 raise self._too_large(line)
         return values, (line, parts)
 
@@ -112,7 +114,7 @@ class Builder:
             else:
                 key = self._key(event, depth)
             value, lines = self._value(self._next(), depth)
-            if self._size > MAX_VALUES:
+            if self._size > self._room:
                 raise self._too_large(key_line)
             if key == "<<" and type(event) is ScalarEvent and (event.implicit[0] or event.tag):
                 merged |= self._merge(Node(value, self._file, lines), values, parts, key_line)
@@ -178,7 +180,7 @@ class Builder:
     def _anchor(self, event: Any, depth: int) -> tuple[Any, Lines]:
         name, event.anchor = event.anchor, None
         self._anchors.pop(name, None)  # Unknown until it is complete, so nothing can contain itself.
-        self._size += 2  # Remembering it takes room.
+        self._room -= 2  # Remembering it takes room.
         size, deepest, self._deepest = self._size, self._deepest, depth
         value, lines = self._value(event, depth)
         self._anchors[name] = _Anchor(value, lines, self._size - size, self._deepest - depth)

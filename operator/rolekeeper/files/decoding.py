@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from rolekeeper.files.model import Place, Refused
 
-MAX_BYTES = 32 << 20
+MAX_BYTES = 48 << 20
+MAX_WIDE_BYTES = 32 << 20  # Outside ASCII, each byte can take four as text.
 
 # UTF-32 goes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -30,8 +31,8 @@ class Text(NamedTuple):
 
 
 def decode(name: str, content: bytes) -> Text:
-    if len(content) > MAX_BYTES:
-        raise Refused("too-large", Place(name), f"the file is over {MAX_BYTES >> 20} MiB; split it")
+    if len(content) > (limit := MAX_BYTES if content.isascii() else MAX_WIDE_BYTES):
+        raise Refused("too-large", Place(name), f"the file is over {limit >> 20} MiB; split it")
     encoding = _encoding(content)
     try:
         return Text(_tidy(content.decode(encoding)), guessed=False)

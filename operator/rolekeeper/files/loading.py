@@ -47,7 +47,7 @@ def load(name: str, text: str, *, guessed: bool) -> Iterator[Parsed | Problem]:
 def _load(name: str, text: str) -> Iterator[Parsed | Problem]:
     not_json = None
     if re.match(r"\s*[\[{]", text):
-        if text.count("[") + text.count(",") > 2 * MAX_VALUES:  # Even validating it would build every list.
+        if text.count("[") + text.count(",") > MAX_VALUES:  # Even validating it would build every list.
             yield Problem("too-large", Place(name), TOO_LARGE)
             return
         try:
@@ -74,7 +74,7 @@ def _load(name: str, text: str) -> Iterator[Parsed | Problem]:
 
 def _load_json(name: str, text: str) -> Iterator[Parsed | Problem]:
     try:
-        yield from Builder(name, len(text)).documents(partial(next, json_events.events(text), None))
+        yield from Builder(name, text).documents(partial(next, json_events.events(text), None))
     except Refused as refused:
         yield refused.problem
 
@@ -82,7 +82,7 @@ def _load_json(name: str, text: str) -> Iterator[Parsed | Problem]:
 def _load_yaml(name: str, text: str) -> Iterator[Parsed | Problem]:
     # As bytes, and never split into lines: either would take several times the memory.
     data = text.encode()
-    builder, first, rest = Builder(name, len(text)), 1, data
+    builder, first, rest = Builder(name, text), 1, data
     for _ in range(MAX_ERRORS):
         try:
             yield from builder.documents(_Parser(rest).get_event, first)
