@@ -1,5 +1,6 @@
 """The policy that paths would deploy, which is what the review commands must judge."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,14 +12,7 @@ from rolekeeper.api.text import printable
 from rolekeeper.cli.options import Kustomize
 from rolekeeper.cli.renderer import render
 from rolekeeper.files import Document, Problem, Sources, parse
-from rolekeeper.files.kustomization import (
-    RENDERED,
-    Survey,
-    Unfollowed,
-    is_component,
-    kustomization_in,
-    survey,
-)
+from rolekeeper.files.kustomization import RENDERED, Survey, Unfollowed, kustomization_in, survey
 from rolekeeper.files.paths import KUSTOMIZATIONS, Input, contents, is_folder, kustomizations
 from rolekeeper.files.trees import Tree
 from rolekeeper.files.vocabulary import CRD
@@ -34,16 +28,19 @@ class Deployed:
     kustomize: Kustomize
     namespace: str | None
     base_namespace: str
+    # For each side read so far, the folders that deploy the whole policy by drawing on other folders.
+    overlays: list[set[str]]
 
     def read(self, paths: Iterable[str]) -> Sources:
         parts: list[str | Input] = []
+        earlier = list(self.overlays)
         for path in dict.fromkeys(paths):
             if self.kustomize is Kustomize.IGNORE or path == "-":
                 parts.append(path)
             elif file := _kustomization_at(path):
                 parts += self._built(file, self._survey(file))
             else:
-                self._require_no_change_below(path)
+                self._require_no_change_below(path, earlier)
                 parts.append(path)
         return self._parse(parts)
 
@@ -78,35 +75,41 @@ class Deployed:
         annotations = (one.body["metadata"].get("annotations") for one in self._parse(suspects).documents)
         return any(isinstance(found, dict) and _LOCAL in found for found in annotations)
 
-    def _require_no_change_below(self, folder: str) -> None:
+    def _require_no_change_below(self, folder: str, earlier: list[set[str]]) -> None:
+        """Each Kustomization must give the policy written in its own folder, or in the whole."""
         below = kustomizations(folder, self.tree)
         whole = _specs(self._parse([folder])) if below else {}
-        changing = []
+        changing, overlays = set(), set()
         for file in below:
             try:
-                if self._changes(file, whole):
-                    changing.append(self.tree.shown(str(Path(file).parent)))
+                if built := self._unlike_its_folder(file):
+                    is_whole = _specs(built) == whole and not _faults(built)
+                    (overlays if is_whole else changing).add(os.path.relpath(Path(file).parent, folder))
             except RolekeeperError as error:
                 cure = "if that folder holds no policy, leave it out with --exclude"
                 raise RolekeeperError(f"{error}\n{cure}") from None
+        if is_folder(folder):
+            self.overlays.append(overlays)
+            # An overlay that starts or stops using its base leaves every file as it was.
+            changing.update(*(overlays ^ other for other in earlier))
         if changing:
+            names = (self.tree.shown(str(Path(folder, name))) for name in sorted(changing))
             raise RolekeeperError(
                 printable(
                     f"{self.tree.shown(folder)} is not deployed as its files are written, since Kustomize "
-                    f"changes the policy in {', '.join(changing)}: name the one folder that you deploy, "
+                    f"changes the policy in {', '.join(names)}: name the one folder that you deploy, "
                     "or pass --kustomize ignore to read the files as they are"
                 )
             )
 
-    def _changes(self, file: str, whole: dict[object, object]) -> bool:
-        """Whether it gives anything but the policy that is written in its folder, or in the whole."""
-        if is_component(file, self.tree):
-            return False  # It counts through those that use it.
+    def _unlike_its_folder(self, file: str) -> Sources | None:
+        """What it gives, unless that is just the policy that is written in its folder."""
         own, found = self._parse([str(Path(file).parent)]), self._survey(file)
-        if found and found.keeps_kinds and _is_foreign(own) and _is_foreign(self._parse(found.resources)):
-            return False
+        inert = found and (found.keeps_kinds or not found.has_objects)
+        if found and inert and _is_foreign(own) and _is_foreign(self._parse(found.resources)):
+            return None
         built = self._parse(self._built(file, found))
-        return _specs(built) not in (_specs(own), whole) or not _faults(built) <= _faults(own)
+        return None if _specs(built) == _specs(own) and _faults(built) <= _faults(own) else built
 
 
 def policy_in(sources: Sources) -> Iterator[Document]:

@@ -4,7 +4,7 @@ import gc
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rolekeeper.api.errors import RolekeeperError
@@ -55,13 +55,15 @@ class Reading:
     exclude: list[str] | None
     kustomize: Kustomize
     allow_empty: bool
+    overlays: list[set[str]] = field(default_factory=list)  # shared by the sides of a comparison
 
     def inventory(self, paths: list[str] | None) -> Inventory:
         return self.files(paths, Tree(self.exclude or ())) if paths else self.cluster()
 
     def files(self, paths: list[str], tree: Tree) -> Inventory:
+        deployed = Deployed(tree, self.kustomize, self.namespace, self.base_namespace, self.overlays)
         with working("Reading files"):
-            sources = Deployed(tree, self.kustomize, self.namespace, self.base_namespace).read(paths)
+            sources = deployed.read(paths)
         sources.problems[:] = map(_with_cure, sources.problems)
         names = [STDIN if path == "-" else tree.shown(path) for path in paths]
         if self.allow_empty:

@@ -59,6 +59,11 @@ class Survey:
         return self.fields <= _LISTING
 
     @property
+    def has_objects(self) -> bool:
+        """Most Components have none, and only change those of the Kustomization that uses them."""
+        return bool(self.resources) or any("generator" in name for name in self.fields)
+
+    @property
     def keeps_kinds(self) -> bool:
         """A patch, for one, can turn any object into a role."""
         return self.fields <= _LISTING | _KEEPING_KINDS
@@ -67,10 +72,6 @@ class Survey:
 def kustomization_in(folder: str) -> str | None:
     paths = (str(Path(folder, name)) for name in KUSTOMIZATIONS)
     return next(filter(os.path.lexists, paths), None)
-
-
-def is_component(file: str, tree: Tree) -> bool:
-    return [kind.body for kind in _at(_Follower(tree, None).load(file), "kind")] == ["Component"]
 
 
 def survey(file: str, tree: Tree) -> Survey:
@@ -121,9 +122,9 @@ class _Follower:
             if (real := os.path.realpath(folder)) not in self._followed:
                 self._followed.add(real)
                 self._require_inside(file, Place(self._tree.shown(file)))
-                pending += self._references(self.load(file), folder)
+                pending += self._references(self._load(file), folder)
 
-    def load(self, file: str) -> Node:
+    def _load(self, file: str) -> Node:
         place = Place(self._tree.shown(file))
         if sum(os.path.lexists(Path(file).with_name(name)) for name in KUSTOMIZATIONS) > 1:
             raise _refusal(place, "its folder has another Kustomization; keep one")
@@ -134,6 +135,10 @@ class _Follower:
 
     def _references(self, node: Node, folder: str) -> Iterator[str]:
         """Notes the files, and yields the Kustomizations."""
+        spellings: dict[str, str] = {}
+        for key in node.body:
+            if spellings.setdefault(key.casefold(), key) != key:  # kustomize would use just one of them
+                raise _refusal(node.place(key), "this field is also written in another case; keep one")
         for key in (key for key, value in node.body.items() if value not in (None, "", [], {})):
             if key.casefold().startswith("helm"):
                 raise _refusal(node.place(key), f"Helm charts are not rendered here; {_RENDER}")

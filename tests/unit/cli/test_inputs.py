@@ -62,6 +62,15 @@ def test_another_tool_s_file_can_be_excluded():
     assert "would match nothing" in command("lint access --exclude ''").stderr
 
 
+def test_serve_has_the_flag_that_it_advises():
+    Path("access/tsconfig.json").write_text('{\n  // for the editor\n  "b": [ /* } */\n')
+    Path("access/broken.yaml").write_text("[")  # so that it never starts
+    line = "serve --listen 127.0.0.1:8080 --issuer http://127.0.0.1/realms/eda -f access"
+    assert "--exclude it" in command(line).stderr
+    message = command(f"{line} --exclude tsconfig.json").stderr
+    assert ("broken.yaml" in message, "tsconfig.json" in message) == (True, False)
+
+
 def test_the_base_namespace_is_not_mistaken_in_silence():
     done = command("lint - -o json", input='{"name": "a", "namespace": "eda-system", "urlRules": []}')
     assert (done.code, "EDA takes it for a ClusterRole" in done.stdout) == (1, True)

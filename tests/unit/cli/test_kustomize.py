@@ -126,6 +126,25 @@ def test_only_a_list_needs_no_renderer(repository):
     assert command("diff main base --kustomize ignore") == (0, "No access changes.\n", "")
 
 
+def test_an_overlay_that_stops_or_starts_using_its_base_is_not_passed_over(repository):
+    for name in ("viewer.yaml", "noc.yaml"):
+        repository.git("mv", f"base/{name}", "site")
+    repository.write("base/kustomization.yaml", {"resources": ["guard.yaml"]})
+    repository.write("site/kustomization.yaml", {"resources": ["viewer.yaml", "noc.yaml"]})
+    assert "Kustomize changes the policy in site:" in refusal("diff main .")
+    assert "Kustomize changes the policy in main:site:" in refusal("diff . main")
+    Path("site/kustomization.yaml").unlink()
+    assert "Kustomize changes the policy in site:" in refusal("diff main .")
+
+
+def test_a_component_is_passed_over_only_if_it_has_no_objects(repository):
+    shutil.rmtree("site")
+    repository.write("more/kustomization.yaml", {"kind": "Component", "patches": [patch(RAISE)]})
+    assert command("can-i read /a --role viewer -f .").code == 0
+    repository.write("base/kustomization.yaml", {"kind": "Component", "resources": ["viewer.yaml"]})
+    assert "Kustomize changes the policy in base:" in refusal("lint .")
+
+
 def test_other_applications_below_the_folder_are_no_hindrance(repository, request):
     repository.write("web/settings.yaml", SETTINGS)
     web = {"resources": ["settings.yaml"], "namespace": "web"}
@@ -209,6 +228,7 @@ def test_no_field_reaches_a_server_unless_trusted(repository, server):
         ({"transformers": [yaml.dump(built_in("PatchTransformer")) + "#/../link"]}, "this is no path"),
         ({"helmCharts": [{"name": "roles"}]}, "render it yourself"),
         ({"imports": ["a"]}, "this field is unknown"),
+        ({"resources": [], "Resources": ["../base"]}, "also written in another case"),
         ([], "must be one mapping"),
     ],
 )

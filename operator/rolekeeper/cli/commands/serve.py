@@ -8,6 +8,7 @@ from rolekeeper.api.names import BASE_NAMESPACE, CLIENT, ROLE_QUOTA
 from rolekeeper.cli.inputs import read_inventory, usable
 from rolekeeper.cli.options import (
     BaseNamespace,
+    Exclude,
     FileNamespace,
     Files,
     Format,
@@ -62,6 +63,7 @@ def serve(
         duration("--max-policy-age", "Answer 503 once the policy is unconfirmed for longer. 0 is never."),
     ] = 0,
     namespace: FileNamespace = None,
+    exclude: Exclude = None,
     base_namespace: BaseNamespace = BASE_NAMESPACE,
     role_quota: RoleQuota = ROLE_QUOTA,
     log_level: LogLevelOption = LogLevel.INFO,
@@ -69,7 +71,9 @@ def serve(
 ) -> None:
     """Run the authorizer. Its audit log goes to standard output."""
     address = host_and_port(listen)
-    rules = usable(read_inventory(files, namespace, base_namespace, role_quota)).rules if files else None
+    rules = None
+    if files:
+        rules = usable(read_inventory(files, namespace, base_namespace, role_quota, exclude or ())).rules
 
     import asyncio
     import gc
