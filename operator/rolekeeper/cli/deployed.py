@@ -79,7 +79,8 @@ class Deployed:
         """Each Kustomization must give the policy written in its own folder, or in the whole."""
         below = kustomizations(folder, self.tree)
         whole = _specs(self._parse([folder])) if below else {}
-        changing, overlays = set(), set()
+        changing: set[str] = set()
+        overlays: set[str] = set()
         for file in below:
             try:
                 if built := self._unlike_its_folder(file):
