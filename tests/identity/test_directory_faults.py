@@ -164,7 +164,7 @@ def test_a_list_is_whole_or_says_that_it_is_not(site, directory):
 
     members = [name for name in people if name not in ("u050", "u070")]
     assert listed("--group", NET_OPS) == members
-    allowed = json.loads(site.command("who-can", "read", "/a", "-n", "eda", "-o", "json"))["allowed"]
+    allowed = json.loads(site.command("who-can", "read", "/a", "-o", "json"))["allowed"]
     assert [row["name"] for row in allowed if row["kind"] == "user"] == ["admin", *members]
 
     assert listed() == sorted(["admin", "namesake", "u050", *members])

@@ -48,7 +48,8 @@ def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
         module = import_module(f"{__name__}.commands.{identifier}")
         if hasattr(module, "app"):
             for subcommand in module.app.registered_commands:
-                subcommand.cls = Command
+                if not (subcommand.cls and issubclass(subcommand.cls, Command)):
+                    subcommand.cls = Command
             app.add_typer(module.app, name=name)
         else:
             app.command(name, cls=Command)(getattr(module, identifier))

@@ -12,7 +12,13 @@ from rolekeeper.api.text import printable
 from rolekeeper.cli.options import Kustomize
 from rolekeeper.cli.renderer import render
 from rolekeeper.files import Document, Problem, Sources, parse
-from rolekeeper.files.kustomization import RENDERED, Survey, Unfollowed, kustomization_in, survey
+from rolekeeper.files.kustomization import (
+    RENDERED,
+    Referenced,
+    Unfollowed,
+    follow_references,
+    kustomization_in,
+)
 from rolekeeper.files.paths import KUSTOMIZATIONS, Input, contents, is_folder, kustomizations
 from rolekeeper.files.trees import Tree
 from rolekeeper.files.vocabulary import CRD
@@ -38,7 +44,7 @@ class Deployed:
             if self.kustomize is Kustomize.IGNORE or path == "-":
                 parts.append(path)
             elif file := _kustomization_at(path):
-                parts += self._built(file, self._survey(file))
+                parts += self._built(file, self._referenced(file))
             else:
                 self._require_no_change_below(path, earlier)
                 parts.append(path)
@@ -55,15 +61,15 @@ class Deployed:
             return replace(item, place=replace(item.place, file=self.tree.shown(item.place.file)))
         return self.tree.shown(item[0]), item[1]
 
-    def _survey(self, file: str) -> Survey | None:
+    def _referenced(self, file: str) -> Referenced | None:
         try:
-            return survey(file, self.tree)
+            return follow_references(file, self.tree)
         except Unfollowed:
             if self.kustomize is Kustomize.TRUST:
                 return None
             raise
 
-    def _built(self, file: str, found: Survey | None) -> Sequence[str | Input]:
+    def _built(self, file: str, found: Referenced | None) -> Sequence[str | Input]:
         """Listed files are read directly, which needs no renderer and keeps their lines."""
         if found and found.only_lists and not self._has_local_objects(found.resources):
             return found.resources
@@ -105,7 +111,7 @@ class Deployed:
 
     def _unlike_its_folder(self, file: str) -> Sources | None:
         """What it gives, unless that is just the policy that is written in its folder."""
-        own, found = self._parse([str(Path(file).parent)]), self._survey(file)
+        own, found = self._parse([str(Path(file).parent)]), self._referenced(file)
         inert = found and (found.keeps_kinds or not found.has_objects)
         if found and inert and _is_foreign(own) and _is_foreign(self._parse(found.resources)):
             return None

@@ -49,7 +49,7 @@ class Unfollowed(PolicyError):
 
 
 @dataclass
-class Survey:
+class Referenced:
     resources: list[str] = field(default_factory=list)  # files
     patches: list[str] = field(default_factory=list)
     fields: set[str] = field(default_factory=set)
@@ -74,7 +74,7 @@ def kustomization_in(folder: str) -> str | None:
     return next(filter(os.path.lexists, paths), None)
 
 
-def survey(file: str, tree: Tree) -> Survey:
+def follow_references(file: str, tree: Tree) -> Referenced:
     """Raises `Unfollowed` unless every reference, followed all the way, is in the repository."""
     follower = _Follower(tree, tree.root(str(Path(file).parent)))
     follower.follow(file)
@@ -112,7 +112,7 @@ class _Follower:
     def __init__(self, tree: Tree, root: Path | None) -> None:
         self._tree, self._root = tree, root
         self._followed: set[str] = set()
-        self.found = Survey()
+        self.found = Referenced()
 
     def follow(self, file: str) -> None:
         pending = [file]

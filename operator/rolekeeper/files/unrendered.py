@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rolekeeper.api.names import BASE_NAMESPACE
-from rolekeeper.files.kustomization import Survey, Unfollowed, survey
+from rolekeeper.files.kustomization import Referenced, Unfollowed, follow_references
 from rolekeeper.files.model import Place, Problem, Sources
 from rolekeeper.files.paths import contents, kustomizations, walk
 from rolekeeper.files.reader import parse
@@ -30,7 +30,7 @@ def read(
     patches: set[str] = set()
     for file in dict.fromkeys(file for name in names for file in kustomizations(name, tree)):
         try:
-            found = survey(file, tree)
+            found = follow_references(file, tree)
         except Unfollowed:
             found = None
         patches.update(map(os.path.realpath, found.patches if found else ()))
@@ -43,7 +43,7 @@ def read(
     return sources
 
 
-def _lists_all(found: Survey, file: str, tree: Tree) -> bool:
+def _lists_all(found: Referenced, file: str, tree: Tree) -> bool:
     folder = str(Path(file).parent)
     present = {name for name in walk(folder, tree) if isinstance(name, str)} - {*kustomizations(folder, tree)}
     return found.only_lists and {*map(os.path.realpath, found.resources)} == {*map(os.path.realpath, present)}

@@ -5,9 +5,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from rolekeeper.api.names import Json
+from rolekeeper.cli.output.help import Command
 from rolekeeper.cli.output.listing import ListsByDefault, print_list
 from rolekeeper.cli.output.results import Results
 from rolekeeper.cli.output.terminal import NO, complain
@@ -30,7 +30,7 @@ _COLUMNS = {
 }
 
 
-class _TakesIds(TyperCommand):
+class _TakesIds(Command):
     """One session id in 64 starts with a dash, and would be read as an option."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
