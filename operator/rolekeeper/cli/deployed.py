@@ -1,5 +1,6 @@
 """The policy that paths would deploy, which is what the review commands must judge."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,11 +14,10 @@ from rolekeeper.cli.renderer import render
 from rolekeeper.files import Document, Problem, Sources, parse
 from rolekeeper.files.kustomization import (
     RENDERED,
-    Survey,
+    Referenced,
     Unfollowed,
-    is_component,
+    follow_references,
     kustomization_in,
-    survey,
 )
 from rolekeeper.files.paths import KUSTOMIZATIONS, Input, contents, is_folder, kustomizations
 from rolekeeper.files.trees import Tree
@@ -34,16 +34,19 @@ class Deployed:
     kustomize: Kustomize
     namespace: str | None
     base_namespace: str
+    # For each side read so far, the folders that deploy the whole policy by drawing on other folders.
+    overlays: list[set[str]]
 
     def read(self, paths: Iterable[str]) -> Sources:
         parts: list[str | Input] = []
+        earlier = list(self.overlays)
         for path in dict.fromkeys(paths):
             if self.kustomize is Kustomize.IGNORE or path == "-":
                 parts.append(path)
             elif file := _kustomization_at(path):
-                parts += self._built(file, self._survey(file))
+                parts += self._built(file, self._referenced(file))
             else:
-                self._require_no_change_below(path)
+                self._require_no_change_below(path, earlier)
                 parts.append(path)
         return self._parse(parts)
 
@@ -58,15 +61,15 @@ class Deployed:
             return replace(item, place=replace(item.place, file=self.tree.shown(item.place.file)))
         return self.tree.shown(item[0]), item[1]
 
-    def _survey(self, file: str) -> Survey | None:
+    def _referenced(self, file: str) -> Referenced | None:
         try:
-            return survey(file, self.tree)
+            return follow_references(file, self.tree)
         except Unfollowed:
             if self.kustomize is Kustomize.TRUST:
                 return None
             raise
 
-    def _built(self, file: str, found: Survey | None) -> Sequence[str | Input]:
+    def _built(self, file: str, found: Referenced | None) -> Sequence[str | Input]:
         """Listed files are read directly, which needs no renderer and keeps their lines."""
         if found and found.only_lists and not self._has_local_objects(found.resources):
             return found.resources
@@ -78,35 +81,42 @@ class Deployed:
         annotations = (one.body["metadata"].get("annotations") for one in self._parse(suspects).documents)
         return any(isinstance(found, dict) and _LOCAL in found for found in annotations)
 
-    def _require_no_change_below(self, folder: str) -> None:
+    def _require_no_change_below(self, folder: str, earlier: list[set[str]]) -> None:
+        """Each Kustomization must give the policy written in its own folder, or in the whole."""
         below = kustomizations(folder, self.tree)
         whole = _specs(self._parse([folder])) if below else {}
-        changing = []
+        changing: set[str] = set()
+        overlays: set[str] = set()
         for file in below:
             try:
-                if self._changes(file, whole):
-                    changing.append(self.tree.shown(str(Path(file).parent)))
+                if built := self._unlike_its_folder(file):
+                    is_whole = _specs(built) == whole and not _faults(built)
+                    (overlays if is_whole else changing).add(os.path.relpath(Path(file).parent, folder))
             except RolekeeperError as error:
                 cure = "if that folder holds no policy, leave it out with --exclude"
                 raise RolekeeperError(f"{error}\n{cure}") from None
+        if is_folder(folder):
+            self.overlays.append(overlays)
+            # An overlay that starts or stops using its base leaves every file as it was.
+            changing.update(*(overlays ^ other for other in earlier))
         if changing:
+            names = (self.tree.shown(str(Path(folder, name))) for name in sorted(changing))
             raise RolekeeperError(
                 printable(
                     f"{self.tree.shown(folder)} is not deployed as its files are written, since Kustomize "
-                    f"changes the policy in {', '.join(changing)}: name the one folder that you deploy, "
+                    f"changes the policy in {', '.join(names)}: name the one folder that you deploy, "
                     "or pass --kustomize ignore to read the files as they are"
                 )
             )
 
-    def _changes(self, file: str, whole: dict[object, object]) -> bool:
-        """Whether it gives anything but the policy that is written in its folder, or in the whole."""
-        if is_component(file, self.tree):
-            return False  # It counts through those that use it.
-        own, found = self._parse([str(Path(file).parent)]), self._survey(file)
-        if found and found.keeps_kinds and _is_foreign(own) and _is_foreign(self._parse(found.resources)):
-            return False
+    def _unlike_its_folder(self, file: str) -> Sources | None:
+        """What it gives, unless that is just the policy that is written in its folder."""
+        own, found = self._parse([str(Path(file).parent)]), self._referenced(file)
+        inert = found and (found.keeps_kinds or not found.has_objects)
+        if found and inert and _is_foreign(own) and _is_foreign(self._parse(found.resources)):
+            return None
         built = self._parse(self._built(file, found))
-        return _specs(built) not in (_specs(own), whole) or not _faults(built) <= _faults(own)
+        return None if _specs(built) == _specs(own) and _faults(built) <= _faults(own) else built
 
 
 def policy_in(sources: Sources) -> Iterator[Document]:

@@ -49,7 +49,7 @@ class Unfollowed(PolicyError):
 
 
 @dataclass
-class Survey:
+class Referenced:
     resources: list[str] = field(default_factory=list)  # files
     patches: list[str] = field(default_factory=list)
     fields: set[str] = field(default_factory=set)
@@ -57,6 +57,11 @@ class Survey:
     @property
     def only_lists(self) -> bool:
         return self.fields <= _LISTING
+
+    @property
+    def has_objects(self) -> bool:
+        """Most Components have none, and only change those of the Kustomization that uses them."""
+        return bool(self.resources) or any("generator" in name for name in self.fields)
 
     @property
     def keeps_kinds(self) -> bool:
@@ -69,11 +74,7 @@ def kustomization_in(folder: str) -> str | None:
     return next(filter(os.path.lexists, paths), None)
 
 
-def is_component(file: str, tree: Tree) -> bool:
-    return [kind.body for kind in _at(_Follower(tree, None).load(file), "kind")] == ["Component"]
-
-
-def survey(file: str, tree: Tree) -> Survey:
+def follow_references(file: str, tree: Tree) -> Referenced:
     """Raises `Unfollowed` unless every reference, followed all the way, is in the repository."""
     follower = _Follower(tree, tree.root(str(Path(file).parent)))
     follower.follow(file)
@@ -111,7 +112,7 @@ class _Follower:
     def __init__(self, tree: Tree, root: Path | None) -> None:
         self._tree, self._root = tree, root
         self._followed: set[str] = set()
-        self.found = Survey()
+        self.found = Referenced()
 
     def follow(self, file: str) -> None:
         pending = [file]
@@ -121,9 +122,9 @@ class _Follower:
             if (real := os.path.realpath(folder)) not in self._followed:
                 self._followed.add(real)
                 self._require_inside(file, Place(self._tree.shown(file)))
-                pending += self._references(self.load(file), folder)
+                pending += self._references(self._load(file), folder)
 
-    def load(self, file: str) -> Node:
+    def _load(self, file: str) -> Node:
         place = Place(self._tree.shown(file))
         if sum(os.path.lexists(Path(file).with_name(name)) for name in KUSTOMIZATIONS) > 1:
             raise _refusal(place, "its folder has another Kustomization; keep one")
@@ -134,6 +135,10 @@ class _Follower:
 
     def _references(self, node: Node, folder: str) -> Iterator[str]:
         """Notes the files, and yields the Kustomizations."""
+        spellings: dict[str, str] = {}
+        for key in node.body:
+            if spellings.setdefault(key.casefold(), key) != key:  # kustomize would use just one of them
+                raise _refusal(node.place(key), "this field is also written in another case; keep one")
         for key in (key for key, value in node.body.items() if value not in (None, "", [], {})):
             if key.casefold().startswith("helm"):
                 raise _refusal(node.place(key), f"Helm charts are not rendered here; {_RENDER}")
