@@ -1,9 +1,10 @@
 """Real Helm upgrades charts of our own, shaped as the two common Keycloak charts are."""
 
 import pytest
+import yaml
 
 from rolekeeper.api.names import CA_SECRET
-from rolekeeper.controllers.truststore.workload import digest_of, is_mounted
+from rolekeeper.controllers.truststore.workload import VOLUME, digest_of, is_mounted
 from rolekeeper.kube.resources import STATEFUL_SETS
 from testbed import ROOT
 from testbed.certificates import make_ca
@@ -76,3 +77,16 @@ def test_with_the_example_values_an_upgrade_restarts_nothing(cluster, tmp_path, 
     upgrade(*declared)
     assert cluster.get(STATEFUL_SETS, "sso")["metadata"]["generation"] == before
     assert len(cluster.events("MountRemoved")) == removals
+
+
+def test_a_mount_in_the_wrong_home_gets_a_second_beside_it(cluster):
+    wrong, right = (f"/opt/{home}/conf/truststores/rolekeeper" for home in ("keycloak", "bitnami/keycloak"))
+    mount = f"- {{name: {VOLUME}, mountPath: {wrong}}}"
+    volume = f"- {{name: {VOLUME}, secret: {{secretName: keycloak-truststore}}}}"
+    text = (WORKLOAD % (mount, volume)).replace("image: sso", "image: bitnami/keycloak")
+    cluster.apply(yaml.safe_load(text))
+    cluster.apply(secret(CA_SECRET, ca=make_ca("a").pem.decode()))
+    cluster.start_operator({"keycloak": {"workload": "statefulset/sso"}})
+    eventually(lambda: digest_of(cluster.get(STATEFUL_SETS, "sso")))
+    (container,) = cluster.get(STATEFUL_SETS, "sso")["spec"]["template"]["spec"]["containers"]
+    assert {m["mountPath"] for m in container["volumeMounts"]} == {wrong, right}

@@ -69,6 +69,8 @@ async def _without_deadline(handler: Handler, request: web.BaseRequest) -> web.R
         return await handler(request)
     finally:
         connection.wait(_IDLE_SECONDS)
+        # The rest of a body that we did not wait for would pass for the start of a request.
+        request.content.on_eof(partial(connection.wait, _IDLE_SECONDS))
 
 
 class _Connection(asyncio.Protocol):

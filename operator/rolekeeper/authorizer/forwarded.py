@@ -11,9 +11,11 @@ from rolekeeper.rules.requests import BadRequest, loggable
 FORWARD_AUTH = "/v1/forward-auth"
 
 _OVERRIDES = istr("X-HTTP-Method-Override"), istr("X-HTTP-Method"), istr("X-Method-Override")
-# However it is percent-encoded.
+# _method, in any case and however it is percent-encoded. PHP reads a dot in a name as an underscore.
+_FORMS = "_.", "mM", "eE", "tT", "hH", "oO", "dD"
 _override_in_query = re.compile(
-    "[?&;]" + "".join(f"(?:{letter}|%{ord(letter):x})" for letter in "_method") + "=", re.IGNORECASE
+    "[?&;]" + "".join(f"(?:[{a}{b}]|%{ord(a):x}|%{ord(b):x})" for a, b in map(tuple, _FORMS)) + "=",
+    re.IGNORECASE,
 ).search
 # The client chooses the host, so nothing in it may pass for the start of a path or a query.
 _origin = re.compile(r"https?://[-\w.:\[\]]*(?=/)", re.ASCII).match

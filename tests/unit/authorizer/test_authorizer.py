@@ -375,7 +375,7 @@ def test_a_method_override_is_refused(server, issuer):
         answer = server.forward(token, "/a/overridden", headers={name: "DELETE"})
         assert (answer.status, name.lower() in answer.body["error"].lower()) == (403, True)
     assert last_audited(server, "GET /a/overridden")["answer"] == "deny"
-    for query in ("_method=PUT", "a=1&_METHOD=PUT", "a;%5fmeth%6Fd=PUT"):
+    for query in ("_method=PUT", "a=1&_METHOD=PUT", "a;%5fmeth%6Fd=PUT", "_%4DETHOD=PUT", ".method=PUT"):
         assert server.forward(token, f"/a?{query}").status == 403
     for query in ("pay_method=card", "q=_method", "q=%26_method%3D", "_methods=1"):
         assert server.forward(token, f"/a?{query}").status == 200

@@ -149,11 +149,13 @@ def test_headers_have_a_deadline_and_a_proxy_may_idle(server, fallback):
     with ExitStack() as stack:
         idle, silent, dripping = [], [], []
         for each in (server, fallback):
-            kept, quiet, new, used = (stack.enter_context(connect(each)) for _ in range(4))
+            late, kept, quiet, new, used = (stack.enter_context(connect(each)) for _ in range(5))
+            assert ask(late, request(*PUBLIC, "Content-Length: 2"))[0] == 200
+            late.sendall(b"{}")
             assert [ask(connection, request(*PUBLIC))[0] for connection in (kept, used)] == [200, 200]
             for connection in (new, used):
                 connection.sendall(f"{START}\r\nA: ".encode())
-            idle, silent, dripping = [*idle, kept], [*silent, quiet], [*dripping, new, used]
+            idle, silent, dripping = [*idle, late, kept], [*silent, quiet], [*dripping, new, used]
 
         def all_closed():
             for connection in dripping:
@@ -168,7 +170,7 @@ def test_headers_have_a_deadline_and_a_proxy_may_idle(server, fallback):
                 await asyncio.to_thread(eventually, all_closed, 60)
 
         asyncio.run(with_the_operators_probes())
-        assert [ask(connection, request(*PUBLIC))[0] for connection in idle] == [200, 200]
+        assert [ask(connection, request(*PUBLIC))[0] for connection in idle] == [200] * 4
 
 
 def test_silent_connections_cannot_use_up_the_files(issuer, tmp_path):

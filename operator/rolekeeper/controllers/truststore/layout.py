@@ -7,14 +7,16 @@ from posixpath import normpath
 from rolekeeper.api.names import Json
 
 _OFFICIAL, _BITNAMI = "/opt/keycloak", "/opt/bitnami/keycloak"
+_ON_THE_PATH = {"/usr", "/usr/local"}  # a kc.sh in their bin is a link to the real one
 _READ_ONLY_KINDS = {"secret", "configMap", "projected", "downwardAPI", "image"}
 
 
 def homes(container: Json) -> list[str]:
     """Keycloak's home folder, or several if the container leaves it open."""
     words = " ".join([*container.get("command", []), *container.get("args", [])])
-    if started := re.findall(r"""(?:^|[\s"';&])(/[\w./-]+)/bin/kc\.sh""", words):
-        return sorted({normpath(home) for home in started})
+    started = re.findall(r"""(?:^|[\s"';&])(/[\w./-]+)/bin/kc\.sh""", words)
+    if found := {normpath(home) for home in started} - _ON_THE_PATH:
+        return sorted(found)
     # A mirror renames the image, but not what the chart puts around it.
     bitnami = (
         any(part.startswith("bitnami") for part in container.get("image", "").split("/"))
@@ -26,7 +28,8 @@ def homes(container: Json) -> list[str]:
 
 def is_told_to_read(container: Json, path: str) -> bool:
     """Whether Keycloak's option truststore-paths names that folder, one above it, or a file in it."""
-    words = " ".join([*container.get("command", []), *container.get("args", [])])
+    values = [v.get("value", "") for v in container.get("env", [])]  # such as Bitnami's KEYCLOAK_EXTRA_ARGS
+    words = " ".join([*container.get("command", []), *container.get("args", []), *values])
     lists = re.findall(r"""--truststore-paths[= ]["']?([^\s"']+)""", words)
     lists += [v.get("value", "") for v in container.get("env", []) if v["name"] == "KC_TRUSTSTORE_PATHS"]
     named = [each.strip() for listed in lists for each in listed.split(",")]

@@ -79,15 +79,18 @@ def _mount(pod: Json, settings: Settings, *, restarting: bool) -> Json:
                 "starting: mount that volume's files one by one, or in a folder beside this one"
             )
     # An upgrade of rolekeeper must not restart Keycloak, so a mount in the wrong home waits for a reason.
-    guessed = path != normpath(settings.truststore_mount_path)
-    if guessed and not restarting and any(secrets.get(m["name"]) == TRUSTSTORE_SECRET for m in mounts):
+    setting = normpath(settings.truststore_mount_path)
+    ours = [m for m in mounts if secrets.get(m["name"]) == TRUSTSTORE_SECRET]
+    if path != setting and ours and not restarting:
         raise CannotMount(
-            f"it is mounted where this Keycloak does not look: set the mount path to {path}, "
-            "which restarts Keycloak"
+            f"it is mounted where this Keycloak does not look: set the mount path to {path}, which restarts "
+            "Keycloak. If Keycloak does read it, name it in the container's variable KC_TRUSTSTORE_PATHS"
         )
     if secrets.get(VOLUME, TRUSTSTORE_SECRET) != TRUSTSTORE_SECRET:
         raise CannotMount(f"its volume {VOLUME} is not the Secret {TRUSTSTORE_SECRET}: rename that volume")
-    moved = [{"mountPath": m["mountPath"], "$patch": "delete"} for m in mounts if m["name"] == VOLUME]
+    # A guess never removes the mount at the set path: a file that we cannot see may tell Keycloak to read it.
+    old = [m["mountPath"] for m in mounts if m["name"] == VOLUME and normpath(m["mountPath"]) != setting]
+    moved = [{"mountPath": each, "$patch": "delete"} for each in old]
     mount = {"name": VOLUME, "mountPath": path, "readOnly": True}
     return {
         # Optional, so that Keycloak can still start if the Secret goes after we are uninstalled.
@@ -100,7 +103,9 @@ def _path(container: Json, setting: str) -> str:
     """Only the default follows Keycloak's home: any other path is its author's choice."""
     if setting != Settings.truststore_mount_path or is_told_to_read(container, setting):
         return normpath(setting)
-    home, *others = homes(container)
+    # Our own mount outlives a change of image, so it is no sign of the home.
+    theirs = [m for m in container.get("volumeMounts", []) if m["name"] != VOLUME]
+    home, *others = homes(container | {"volumeMounts": theirs})
     if others:
         raise CannotMount(
             f"Keycloak's home may be {' or '.join([home, *others])}: "

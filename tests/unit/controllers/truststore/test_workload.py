@@ -82,6 +82,9 @@ def mounted_at(container, **options):
             PATH,
         ),
         ({"image": "bitnami/keycloak", "args": [f"--truststore-paths={PATH}/ca.pem"]}, PATH),
+        ({"image": "bitnami/keycloak", "env": [{"name": "A", "value": f"--truststore-paths={PATH}"}]}, PATH),
+        ({"command": ["/usr/bin/kc.sh"]}, PATH),
+        ({"image": "keycloak/keycloak:26", **mounts(**{VOLUME: BITNAMI})}, PATH),
     ],
 )
 def test_the_default_path_follows_keycloaks_home(container, path):
@@ -94,16 +97,23 @@ def test_a_home_that_is_in_doubt_is_asked_for():
         mounted_at({"args": ["/a/bin/kc.sh build; /b/bin/kc.sh start"]})
 
 
-def test_a_mount_in_the_wrong_home_moves_only_with_a_restart_that_is_due_or_asked_for():
-    container = {"image": "bitnami/keycloak", **mounts(**{VOLUME: PATH})}
+@pytest.mark.parametrize("name", [VOLUME, "declared-by-the-author"])
+def test_a_mount_in_the_wrong_home_is_mended_only_with_a_restart_that_is_due_or_asked_for(name):
+    container, volumes = {"image": "bitnami/keycloak", **mounts(**{name: PATH})}, [OURS | {"name": name}]
     with pytest.raises(CannotMount, match=f"does not look: set the mount path to {BITNAMI}"):
-        mounted_at(container, volumes=[OURS], running="sha256:00")
+        mounted_at(container, volumes=volumes, running="sha256:00")
     assert (
-        mounted_at(container, volumes=[OURS], running="sha256:00", truststore_mount_path=BITNAMI) == BITNAMI
+        mounted_at(container, volumes=volumes, running="sha256:00", truststore_mount_path=BITNAMI) == BITNAMI
     )
-    assert mounted_at(container, volumes=[OURS], running="sha256:01") == BITNAMI
-    with pytest.raises(CannotMount, match="does not look"):
-        mounted_at(container | mounts(mine=PATH), volumes=[OURS | {"name": "mine"}], running="sha256:00")
+    assert mounted_at(container, volumes=volumes, running="sha256:01") == BITNAMI
+
+
+def test_a_guess_at_the_home_removes_no_mount_that_keycloak_may_be_told_to_read():
+    container = {"name": "keycloak", "image": "bitnami/keycloak", **mounts(**{VOLUME: PATH})}
+    added = {"name": VOLUME, "mountPath": BITNAMI, "readOnly": True}
+    assert pod_patch(container, volumes=[OURS])["containers"][0]["volumeMounts"] == [added]
+    container["volumeMounts"].append(added)
+    assert pod_patch(container, volumes=[OURS], running="sha256:00") is None
 
 
 @pytest.mark.parametrize("folder", ["/opt/keycloak/conf/truststores/", "/opt/keycloak/conf"])
