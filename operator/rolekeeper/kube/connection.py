@@ -14,8 +14,8 @@ from yarl import URL
 from rolekeeper.api.names import MANAGER
 from rolekeeper.kube.credential import Credential
 from rolekeeper.kube.credentials import Credentials
-from rolekeeper.kube.http_proxy import is_loopback, proxy_for
-from rolekeeper.kube.kubeconfig import CredentialsError, User, choose, content, unusable
+from rolekeeper.kube.http_proxy import is_loopback, proxy_for, without_password
+from rolekeeper.kube.kubeconfig import CredentialsError, Target, User, choose, content, unusable
 from rolekeeper.kube.tls import tls_context
 
 T = TypeVar("T")
@@ -49,16 +49,16 @@ class Connection:
     async def access(self) -> Access:
         """Asked for on each request, since tokens, certificates and the CA are all rotated."""
         cluster, user = self._target.cluster, self._target.user
-        private = self._url.scheme == "https" or is_loopback(self._url)
-        credential = await self._credentials.current() if private else Credential()
-        authority = content(cluster.certificate_authority_data, cluster.certificate_authority)
         try:
+            proxy = proxy_for(self._url, cluster.proxy_url)
+            private = self._url.scheme == "https" or all(map(is_loopback, [self._url, proxy or self._url]))
+            credential = await self._credentials.current() if private else Credential()
+            authority = content(cluster.certificate_authority_data, cluster.certificate_authority)
             verify = not cluster.insecure_skip_tls_verify
             tls = tls_context(authority, credential.certificate, credential.key, verify)
             headers = [*(_authorization(credential, user) if private else ()), *_impersonation(user)]
             if not all(value.isprintable() for _, value in headers):
                 raise ValueError("the token, or a name to act as, has a control character in it")
-            proxy = proxy_for(self._url, cluster.proxy_url)
         except ValueError as error:
             raise unusable(self._target, str(error)) from None
         return Access(credential, headers, tls, cluster.tls_server_name or None, proxy)
@@ -74,11 +74,20 @@ class Connection:
         on_throttled: Callable[[float], object] = lambda _: None,
         **options: Any,
     ) -> aiohttp.ClientResponse:
-        """Sends again only what the server has refused unread, so a write is never made twice."""
+        """Sends again only what the server has refused unread, so a write is never made twice.
+
+        aiohttp also repeats a PUT or DELETE whose connection drops, but ours name the version they change.
+        """
+
+        async def attempt(
+            request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+        ) -> aiohttp.ClientResponse:
+            before_attempt()  # in a middleware, to come before aiohttp's repeat too
+            return await send(request)
+
         waits: list[float] = []
         access, may_renew = await self._at_home(self.access()), True
         while True:
-            before_attempt()
             try:
                 response = await session.request(
                     method,
@@ -88,7 +97,7 @@ class Connection:
                     server_hostname=access.server_name,
                     proxy=access.proxy,
                     allow_redirects=False,
-                    middlewares=(),
+                    middlewares=[attempt],
                     **options,
                 )
             except aiohttp.ClientConnectorCertificateError:
@@ -96,8 +105,8 @@ class Connection:
                     raise
                 access, may_renew = renewed, False
                 continue
-            except aiohttp.ClientHttpProxyError as error:  # its text could quote the proxy's password
-                raise aiohttp.ClientConnectionError(f"the proxy answers HTTP {error.status}") from None
+            except aiohttp.ClientResponseError as error:
+                raise without_password(error) from None
             if response.status == 401 and may_renew:
                 await response.read()  # which frees its connection, whatever comes next
                 if renewed := await self._at_home(self._renewed(access, refused=True)):
@@ -119,7 +128,7 @@ class Connection:
             with suppress(CredentialsError):  # it is being rewritten
                 new = choose(self._kubeconfig, old.context)
                 # Never another cluster or user than we began with.
-                if (new.cluster.server, new.user_name) == (self.server, old.user_name):
+                if _identity(new) == _identity(old):
                     self._target = new
                     if new.user != old.user:
                         self._credentials = Credentials(new)
@@ -130,6 +139,10 @@ class Connection:
         if asyncio.get_running_loop() is self._home:
             return await work
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._home))
+
+
+def _identity(target: Target) -> object:
+    return target.cluster.server, target.user_name, _impersonation(target.user)
 
 
 def _authorization(credential: Credential, user: User) -> list[tuple[str, str]]:

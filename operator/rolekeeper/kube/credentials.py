@@ -7,7 +7,7 @@ from functools import partial
 
 from rolekeeper.kube.credential import Credential
 from rolekeeper.kube.exec_plugin import run_plugin
-from rolekeeper.kube.kubeconfig import Target, content
+from rolekeeper.kube.kubeconfig import CredentialsError, Target, content
 from rolekeeper.kube.oidc import id_token
 
 
@@ -20,7 +20,11 @@ class Credentials:
     async def current(self) -> Credential:
         """What the kubeconfig itself holds goes before a plugin, as with kubectl."""
         user = self._target.user
-        token = content(b"", user.token_file).decode(errors="replace") if user.token_file else user.token
+        try:
+            token = content(b"", user.token_file).decode(errors="replace") or user.token
+        except CredentialsError:
+            if not (token := user.token):
+                raise
         certificate = content(user.client_certificate_data, user.client_certificate)
         key = content(user.client_key_data, user.client_key) if certificate else b""
         if user.exec and not (token or certificate or user.username):

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from ipaddress import ip_address, ip_network
 
+import aiohttp
 from yarl import URL
 
 
@@ -18,6 +19,13 @@ def proxy_for(server: URL, proxy_url: str = "") -> URL | None:
         if proxy.scheme in ("http", "https") and proxy.host:
             return proxy
     raise ValueError(f"{'proxy-url' if proxy_url else variable} must be an http:// or https:// proxy")
+
+
+def without_password(error: aiohttp.ClientResponseError) -> aiohttp.ClientConnectionError:
+    """aiohttp's own text quotes the proxy's whole URL."""
+    if isinstance(error, aiohttp.ClientHttpProxyError):
+        return aiohttp.ClientConnectionError(f"the proxy answers HTTP {error.status}")
+    return aiohttp.ClientConnectionError("the server, or its proxy, does not answer in HTTP")
 
 
 def is_loopback(server: URL) -> bool:

@@ -189,7 +189,7 @@ class Informer(Generic[T]):
                 listed.pop(key, None)
         self.items = listed
         if self._list_due:  # or the watch broke meanwhile
-            self.problem = None
+            self.problem = _THROTTLED if self._throttled_for > _THROTTLED_SECONDS else None
         self._notify(None, None)
 
     async def _fetch(self) -> tuple[int, dict[Key, T]]:

@@ -235,7 +235,11 @@ def choose(kubeconfig: str = "", context: str = "") -> Target:
         raise unusable(source, f"there is no {kind} {name!r}: see `kubectl config get-{kind}s`")
 
     names, context_file = first(_Context, "context", context)
+    if not (names.cluster or names.user) and (in_pod := _in_pod()):  # it only sets a namespace
+        return in_pod
     cluster, _ = first(Cluster, "cluster", names.cluster)
+    if cluster.server.startswith("http:") and all(file.entry("user", names.user) is None for file in files):
+        names.user = ""  # `kubectl proxy` needs none
     user, user_file = first(User, "user", names.user) if names.user else (User(), context_file)
     return Target(cluster, user, context, names.user, user_file)
 

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import json
 import os
+import re
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -15,13 +16,20 @@ import yaml
 from yarl import URL
 
 from rolekeeper.kube.credential import Credential
-from rolekeeper.kube.http_proxy import proxy_for
+from rolekeeper.kube.http_proxy import proxy_for, without_password
 from rolekeeper.kube.kubeconfig import Kubeconfig, Oidc, Target, User, content, unusable
 from rolekeeper.kube.tls import tls_context
 
 _EARLY_SECONDS = 10
 _TIMEOUT = aiohttp.ClientTimeout(total=15)
 _LOCK_ATTEMPTS = 20
+
+
+class _Dumper(yaml.SafeDumper):
+    """Also quotes what only kubectl would take for a number or a boolean, such as 0189, 1e3 and y."""
+
+
+_Dumper.add_implicit_resolver("!quoted", re.compile(r"[-+]?\.?[0-9]|[yYnN]$"), None)
 
 
 async def id_token(target: Target) -> Credential:
@@ -43,7 +51,8 @@ async def id_token(target: Target) -> Credential:
         if "id-token" not in tokens:
             raise ValueError("the issuer gave no id_token, which needs the scope openid")
     except (aiohttp.ClientError, OSError, ValueError) as error:
-        why = str(error) or "timed out"
+        told = without_password(error) if isinstance(error, aiohttp.ClientResponseError) else error
+        why = str(told) or "timed out"
         raise unusable(target, f"cannot refresh the OIDC token ({why}): log in again") from None
     return _credential(tokens["id-token"])
 
@@ -93,7 +102,19 @@ async def _store(target: Target, tokens: dict[str, str]) -> None:
                 break
             await asyncio.sleep(0.05)
         file = Kubeconfig(target.user_file)
-        user = file.entry("user", target.user_name) or {}
-        user.get("auth-provider", {}).get("config", {}).update(tokens)
-        # In place, as kubectl does, which keeps its mode, its owner and links to it.
-        file.path.write_text(yaml.safe_dump(file.document, sort_keys=False), "utf-8")
+        try:
+            (file.entry("user", target.user_name) or {})["auth-provider"]["config"].update(tokens)
+        except (LookupError, TypeError, AttributeError):
+            raise ValueError(f"the user has gone from {file.path}") from None
+        _overwrite(file.path, yaml.dump(file.document, Dumper=_Dumper, sort_keys=False).encode())
+
+
+def _overwrite(path: Path, data: bytes) -> None:
+    """In place, as kubectl does, which keeps the file's mode, its owner and links to it."""
+    with path.open("r+b") as file:
+        # Grown first, so that a full disk fails while the old text is still whole.
+        file.write(b"\n" * (len(data) - file.seek(0, os.SEEK_END)))
+        file.flush()
+        file.seek(0)
+        file.write(data)
+        file.truncate()

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import json
 import os
+import resource
 import ssl
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,14 +16,16 @@ import yaml
 from aiohttp import web
 from yarl import URL
 
-from rolekeeper.kube import kubeconfig
+from rolekeeper.kube import kubeconfig, oidc
 from rolekeeper.kube.client import KubeError, connect
 from rolekeeper.kube.connection import Connection
 from rolekeeper.kube.http_proxy import proxy_for
+from rolekeeper.kube.informer import Informer, resource_version
 from rolekeeper.kube.lease import LeaseLost
+from rolekeeper.kube.resources import SECRETS, Selection
 from rolekeeper.kube.tls import tls_context
 from testbed.certificates import make_ca
-from testbed.kubeconfigs import EXEC_VERSION, Plugin, single
+from testbed.kubeconfigs import EXEC_VERSION, Plugin, single, write
 from testbed.mock_server import serving
 from testbed.processes import HOST
 
@@ -114,6 +117,114 @@ def test_each_attempt_at_a_write_can_be_vetoed(config):
     assert api.requests == 3
 
 
+def test_a_write_whose_connection_drops_is_not_repeated_after_a_veto(config):
+    writes = []
+
+    async def drop_writes(request):
+        if request.method == "PUT":
+            writes.append(await request.read())
+            request.transport.close()
+        return web.json_response({"as": None})
+
+    def leads_for_one_write():
+        if writes:
+            raise LeaseLost
+
+    async def put():
+        async with connected(config, drop_writes) as kube:
+            await who(kube)  # aiohttp repeats a request on a connection that it has used before
+            with pytest.raises(LeaseLost):
+                await kube.guarded(leads_for_one_write).request("PUT", "/", {})
+
+    asyncio.run(put())
+    assert len(writes) == 1
+
+
+def test_a_list_does_not_put_a_throttled_watch_in_sync(config):
+    async def empty(_):
+        return web.json_response({"metadata": {"resourceVersion": "1"}})
+
+    async def sync():
+        async with connected(config, empty) as kube:
+            informer, listed = Informer(kube, Selection(SECRETS, "a"), resource_version), asyncio.Event()
+            informer.watch_opened(1)
+            informer.watch_throttled(60)
+            informer.listen(lambda *_: listed.set())
+            running = asyncio.create_task(informer.run(informer.watch_broke))
+            await listed.wait()
+            assert "throttling" in str(informer.problem)
+            informer.watch_opened(1)
+            assert informer.synced
+            running.cancel()
+
+    asyncio.run(asyncio.wait_for(sync(), 30))
+
+
+@pytest.mark.parametrize(
+    ("user", "sent"),
+    [
+        ({"username": "a", "password": "é"}, "Basic YTrDqQ=="),
+        ({"token": "t", "tokenFile": "../token"}, "Bearer filed"),
+        ({"token": "t", "tokenFile": "absent"}, "Bearer t"),
+    ],
+)
+def test_static_credentials_are_sent(config, tmp_path, user, sent):
+    (tmp_path / "token").write_text("filed\n")
+    assert asked(config, Api(), user) == [sent]
+
+
+def test_a_kubeconfig_that_is_read_again_cannot_end_an_impersonation(config):
+    api = Api(401)
+
+    async def use():
+        async with connected(config, api, {"token": "old", "as": "viewer"}) as kube:
+            single(config, {"server": kube.connection.server}, {"token": "new"})
+            with pytest.raises(KubeError, match="401"):
+                await who(kube)
+
+    asyncio.run(use())
+    assert api.requests == 1
+
+
+def test_a_context_that_only_sets_a_namespace_leaves_a_pod_its_service_account(config, monkeypatch):
+    write(config, contexts={"c": {"cluster": "", "user": "", "namespace": "a"}})
+    assert "there is no cluster" in refusal()
+    monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "::1")
+    monkeypatch.setenv("KUBERNETES_SERVICE_PORT", "6443")
+    assert kubeconfig.choose().cluster.server == "https://[::1]:6443"
+
+
+def test_only_a_server_without_tls_may_have_an_undefined_user(config):
+    contexts = {"c": {"cluster": "k", "user": "absent"}}
+    write(config, clusters={"k": {"server": f"http://{HOST}"}}, contexts=contexts)
+    assert kubeconfig.choose().user == kubeconfig.User()
+    write(config, clusters={"k": {"server": f"https://{HOST}"}}, contexts=contexts)
+    assert "there is no user 'absent'" in refusal()
+
+
+@pytest.mark.parametrize("answer", [b"HTTP/1.1 407 No\r\n\r\n", b"SSH-2.0\r\n\r\n"])
+@pytest.mark.parametrize("to_issuer", [False, True])
+def test_a_proxys_password_is_in_no_message(config, monkeypatch, answer, to_issuer):
+    async def refuse(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        writer.write(answer)
+        writer.close()
+
+    async def use():
+        async with await asyncio.start_server(refuse, HOST) as proxy:
+            monkeypatch.setenv(
+                "HTTPS_PROXY", f"http://me:{SECRET}@{HOST}:{proxy.sockets[0].getsockname()[1]}"
+            )
+            user = oidc_user("https://issuer.invalid") if to_issuer else {}
+            single(config, {"server": "https://cluster.invalid"}, user)
+            async with connect() as kube:
+                await who(kube)
+
+    with pytest.raises(KubeError, match="proxy") as raised:
+        asyncio.run(use())
+    assert SECRET not in str(raised.value)
+
+
 def test_a_plugin_is_run_again_only_when_its_token_has_expired_or_is_refused(config):
     plugin, api = Plugin(config.parent, token="a", expirationTimestamp=PAST), Api()
 
@@ -180,8 +291,12 @@ def test_netrc_is_not_read(config, tmp_path):
     assert asked(config, Api()) == [None]
 
 
-def test_credentials_do_not_cross_a_network_in_the_clear(config):
-    single(config, {"server": "http://cluster.invalid"}, {"token": SECRET, "as": "me"})
+@pytest.mark.parametrize(
+    "cluster",
+    [{"server": "http://cluster.invalid"}, {"server": f"http://{HOST}", "proxy-url": "http://proxy.invalid"}],
+)
+def test_credentials_do_not_cross_a_network_in_the_clear(config, cluster):
+    single(config, cluster, {"token": SECRET, "as": "me"})
 
     async def headers():
         return (await Connection().access()).headers
@@ -228,6 +343,37 @@ def test_an_oidc_refresh_leaves_kubectl_logged_in(config, client_in_form):
                     pass
 
     asyncio.run(use())
+
+
+def oidc_user(issuer="", **more):
+    settings = {"idp-issuer-url": issuer, "refresh-token": "first", **more}
+    return {"auth-provider": {"name": "oidc", "config": settings}}
+
+
+def test_new_tokens_leave_text_that_kubectl_would_take_for_a_number_quoted(config):
+    texts = {"account": "012345678901", "float": "1e3", "octal": "0o17", "boolean": "y"}
+    single(config, {"server": f"https://{HOST}", "disable-compression": True, "a": 1}, oidc_user(**texts))
+    config.write_text(config.read_text() + " " * 1000)
+    asyncio.run(oidc._store(kubeconfig.choose(), {"refresh-token": "second"}))
+    lines = [line.strip() for line in config.read_text().splitlines()]
+    assert {f"{key}: '{text}'" for key, text in texts.items()} | {"a: 1", "refresh-token: second"} <= {*lines}
+    assert all(lines)
+
+
+def test_new_tokens_that_cannot_be_stored_leave_the_file_whole(config):
+    before = single(config, {"server": f"https://{HOST}"}, oidc_user()).read_text()
+    target, limits = kubeconfig.choose(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) + 10, limits[1]))  # as a full disk
+    try:
+        with pytest.raises(OSError, match="too large"):
+            asyncio.run(oidc._store(target, {"id-token": "x" * 1000}))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert config.read_text().rstrip() == before
+    config.write_text("")  # as while an editor saves it
+    with pytest.raises(ValueError, match="the user has gone"):
+        asyncio.run(oidc._store(target, {"id-token": "x"}))
+    assert config.read_text() == ""
 
 
 def present(tls, ca, folder):
@@ -299,6 +445,33 @@ def test_a_plugins_client_certificate_is_presented(config, tmp_path):
                 await who(kube)
 
     asyncio.run(use())
+
+
+@pytest.mark.parametrize("inline", [False, True])
+def test_a_client_certificate_reaches_a_server_by_another_name_and_under_a_path(config, tmp_path, inline):
+    ca = make_ca("self-signed, so its own client certificate")
+    identity, tls = ca.issue("cluster.invalid"), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    (tmp_path / "server.pem").write_bytes(identity.pem + identity.key_pem)
+    tls.load_cert_chain(tmp_path / "server.pem")
+    tls.verify_mode = ssl.CERT_REQUIRED
+    tls.load_verify_locations(cadata=ca.pem.decode())
+
+    def setting(name, pem):
+        (tmp_path / name).write_bytes(pem)
+        return {f"{name}-data": base64.b64encode(pem).decode()} if inline else {name: f"../{name}"}
+
+    async def echo(request):
+        return web.json_response({"path": request.path})
+
+    async def use():
+        async with serving(echo, tls) as url:
+            cluster = {"server": f"{url}/k8s/c-1/", "tls-server-name": "cluster.invalid"}
+            user = setting("client-certificate", ca.pem) | setting("client-key", ca.key_pem)
+            single(config, cluster | setting("certificate-authority", ca.pem), user)
+            async with connect() as kube:
+                return await kube.request("GET", "/api")
+
+    assert asyncio.run(use()) == {"path": "/k8s/c-1/api"}
 
 
 def test_a_ca_is_verified_but_not_held_to_python_3_13s_strictness():
