@@ -6,9 +6,7 @@ WORKDIR /src
 RUN python -m venv /opt/pip && python -m venv --without-pip /opt/rolekeeper
 # The dependencies first, so that a change to the code reuses their layer.
 COPY requirements/runtime.txt ./
-# Without the generated Kubernetes client: it is half of the size, and kopf only looks whether it is there.
-RUN sed -i '/^kubernetes==/d' runtime.txt \
-    && /opt/pip/bin/pip --python /opt/rolekeeper/bin/python install --no-cache-dir --no-deps -r runtime.txt
+RUN /opt/pip/bin/pip --python /opt/rolekeeper/bin/python install --no-cache-dir --no-deps -r runtime.txt
 
 FROM build AS application
 COPY pyproject.toml README.md ./
