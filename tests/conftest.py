@@ -122,6 +122,7 @@ def pytest_runtest_makereport(item, call):
         for value in getattr(item, "funcargs", {}).values():
             if isinstance(value, Cluster):
                 report.sections += [(f"operator {o.url}", o.log()[-20_000:]) for o in value.operators]
+                report.sections += [(f"console {c.url}", c.log()[-20_000:]) for c in value.consoles]
                 if forbidden := value.forbidden():
                     report.sections.append(("refused by RBAC", "\n".join(map(str, set(forbidden)))))
         if server := getattr(item, "funcargs", {}).get("keycloak_server"):

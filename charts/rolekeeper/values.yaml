@@ -72,6 +72,41 @@ authorizer:
     limits:
       memory: 1Gi
 
+console:
+  # Run `rolekeeper console`, the administrative API, behind the Service rolekeeper-console. It needs keycloak.url.
+  enabled: false
+  # Required: where its clients reach it, with no path, such as https://access.example.com.
+  publicUrl: ""
+  # Required: the realm's URL, exactly as tokens have it in iss.
+  issuer: ""
+  # Refuse a change that brings about access which the caller lacks.
+  preventEscalation: true
+  # These six are as the authorizer's.
+  jwksUrl: ""
+  issuerCAConfigMap: ""
+  extraClients: []
+  audience: ""
+  trustRealmRoles: false
+  maxPolicyAge: 0s
+  # Addresses or CIDRs of the proxies that are believed about a client's address.
+  trustedProxies: []
+  # A Secret in the base namespace, with Keycloak credentials of its own. Empty: keycloak-admin-secret.
+  keycloakSecret: ""
+  replicas: 2
+  resources:
+    requests:
+      cpu: 100m
+      memory: 192Mi
+    limits:
+      memory: 1Gi
+  # For the host of publicUrl. It routes the API only, and not the metrics or the probes.
+  ingress:
+    enabled: false
+    className: ""
+    annotations: {}
+    # A Secret in the release's namespace, with that host's certificate. Empty: the Ingress has no tls section.
+    tlsSecret: ""
+
 crds:
   # The Role and ClusterRole CRDs of core.eda.nokia.com. false where EDA already owns them.
   installRoles: true
@@ -101,6 +136,8 @@ networkPolicy:
   metricsFrom: []
   # Who may ask the authorizer, besides those in metricsFrom. Empty: anyone.
   authorizerFrom: []
+  # The same for the console.
+  consoleFrom: []
   # As in a NetworkPolicy. DNS is always allowed, and with keycloak.url so are the base namespace's Pods.
   egress:
     # The API server, and a Keycloak outside the cluster.
@@ -125,7 +162,7 @@ resources:
   limits:
     memory: 1Gi
 
-# From here on, for the Pods of both the operator and the authorizer.
+# From here on, for the Pods of the operator, the authorizer and the console.
 # As in a container's `env`.
 extraEnv: []
 podAnnotations: {}

@@ -14,18 +14,18 @@ from testbed.tools import environment, run
 CHART = ROOT / "charts" / "rolekeeper"
 
 
-def render(values=None, namespace=BASE_NAMESPACE):
+def render(values=None, namespace=BASE_NAMESPACE, folder=CHART):
     """The objects that these values give."""
-    return [document for document in yaml.safe_load_all(render_text(values, namespace)) if document]
+    return [document for document in yaml.safe_load_all(render_text(values, namespace, folder)) if document]
 
 
-def render_text(values=None, namespace=BASE_NAMESPACE):
-    return _template(json.dumps(values or {}, sort_keys=True), namespace)
+def render_text(values=None, namespace=BASE_NAMESPACE, folder=CHART):
+    return _template(json.dumps(values or {}, sort_keys=True), namespace, folder)
 
 
 @functools.cache
-def _template(values, namespace):
-    command = ["template", "rolekeeper", CHART, "--namespace", namespace, "--values", "-"]
+def _template(values, namespace, folder):
+    command = ["template", "rolekeeper", folder, "--namespace", namespace, "--values", "-"]
     # Helm assumes an old Kubernetes when it has no cluster to ask.
     command += ["--kube-version", "1.37.0"]
     return run(binaries() / "helm", *command, env=environment(KUBECONFIG=os.devnull), input=values).stdout

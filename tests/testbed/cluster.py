@@ -7,7 +7,9 @@ from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, CRDS, EVENTS, 
 from testbed import chart
 from testbed.audit import Audit
 from testbed.authorizer_process import AuthorizerProcess
+from testbed.console_process import ConsoleProcess
 from testbed.operator_process import Operator
+from testbed.processes import free_port
 from testbed.tools import Tools
 from testbed.wait import eventually
 
@@ -23,6 +25,7 @@ class Cluster(Tools):
         super().__init__(control_plane.kubeconfig, BASE, control_plane.folder)
         self.control_plane = control_plane
         self.operators = []
+        self.consoles = []
         self._audit = Audit(control_plane.audit_log)
 
     def request(self, method, path, body=None, content_type=None):
@@ -57,11 +60,11 @@ class Cluster(Tools):
         return [event for event in ours if reason in (None, event["reason"])]
 
     def writes(self, leases=False):
-        """The operator's writes in this test, as (verb, resource, name). Lease renewals only if asked."""
+        """The operator's and the console's writes, as (verb, resource, name). Leases only if asked."""
         return [write for write in self._audit.writes() if leases or write.resource != "leases"]
 
     def forbidden(self):
-        """The operator's requests in this test that RBAC refused."""
+        """What RBAC refused in this test to any ServiceAccount: the operator, authorizer or console."""
         return self._audit.forbidden()
 
     def token(self, namespace, account):
@@ -108,21 +111,36 @@ class Cluster(Tools):
 
     def authorizer(self, values):
         """The authorizer as the chart would start it, with its own RBAC. A context manager."""
-        objects = {o["kind"]: o for o in chart.render(values) if o["metadata"]["name"] == AUTHORIZER}
-        base = objects["Role"]["metadata"]["namespace"]
-        self.ensure_namespace(base)
-        self.apply(objects["ServiceAccount"], objects["Role"], objects["RoleBinding"])
-        eventually(lambda: self.rights(AUTHORIZER, base))
+        return self._start(AuthorizerProcess, AUTHORIZER, values)
 
+    def console(self, values, port=None, server=None):
+        """The same for the console. `server` is the URL of a `Proxy`, to reach Kubernetes through."""
+        self.consoles.append(self._start(ConsoleProcess, names.CONSOLE, values, port, server))
+        return self.consoles[-1]
+
+    def _start(self, process, name, values, port=None, server=None):
+        objects = self.grant(name, values)
         pod = objects["Deployment"]["spec"]["template"]["spec"]
         (container,) = pod["containers"]
         command, listen, _, *args = container["args"]
-        assert (command, listen) == ("serve", "--listen")  # the process gives both itself, on loopback
+        assert (command, listen) == (process.command, "--listen")  # it gives both itself, on loopback
         files = self._mounted(pod, container)
         variables = {v["name"]: files.get(v["value"], v["value"]) for v in container["env"]}
         token = self.token(self.namespace, pod["serviceAccountName"])
-        kubeconfig = self.control_plane.write_kubeconfig(AUTHORIZER, token)
-        return AuthorizerProcess(self.control_plane.folder, *args, KUBECONFIG=kubeconfig, **variables)
+        port = port or free_port()
+        kubeconfig = self.control_plane.write_kubeconfig(f"{name}-{port}", token, server)
+        return process(self.control_plane.folder, *args, port=port, KUBECONFIG=kubeconfig, **variables)
+
+    def grant(self, name, values):
+        """Apply the chart's account and RBAC of that name, and wait. Returns all its objects, by kind."""
+        objects = {o["kind"]: o for o in chart.render(values) if o["metadata"]["name"] == name}
+        base = objects["Role"]["metadata"]["namespace"]
+        self.ensure_namespace(base)
+        rbac = [item for item in objects.values() if item["apiVersion"].startswith("rbac.")]
+        self.apply(objects["ServiceAccount"], *rbac)
+        granted = _rights(rule for item in rbac for rule in item.get("rules", ()))
+        eventually(lambda: self.rights(name, base) == granted)
+        return objects
 
     def rights(self, account, namespace=BASE):
         """What a ServiceAccount may do there beyond what any may, as (verb, resource, name)."""
@@ -132,13 +150,7 @@ class Cluster(Tools):
             sent = json.dumps({**review, "spec": {"namespace": namespace}})
             options = ["--validate=false", f"--as=system:serviceaccount:{self.namespace}:{account}"]
             answer = json.loads(self.kubectl("create", *options, "-o", "json", "-f", "-", input=sent).stdout)
-            return {
-                (verb, resource, name)
-                for rule in answer["status"]["resourceRules"]
-                for verb in rule["verbs"]
-                for resource in rule["resources"]
-                for name in rule.get("resourceNames", [""])
-            }
+            return _rights(answer["status"]["resourceRules"])
 
         return of(account) - of("default")
 
@@ -154,8 +166,18 @@ class Cluster(Tools):
         return files
 
     def close(self):
-        for operator in self.operators:
-            operator.kill()
+        for process in (*self.operators, *self.consoles):
+            process.kill()
+
+
+def _rights(rules):
+    return {
+        (verb, resource, name)
+        for rule in rules
+        for verb in rule["verbs"]
+        for resource in rule["resources"]
+        for name in rule.get("resourceNames", [""])
+    }
 
 
 def _stream(objects):

@@ -47,8 +47,10 @@ class ControlPlane:
         for server in reversed(self._servers.values()):
             server.kill()
 
-    def write_kubeconfig(self, user, token):
-        cluster = {"server": self.url, "certificate-authority": str(self.certificate)}
+    def write_kubeconfig(self, user, token, server=None):
+        """`server` is the plain HTTP URL of a proxy to go through."""
+        direct = {"server": self.url, "certificate-authority": str(self.certificate)}
+        cluster = {"server": server} if server else direct
         context = {"cluster": "testbed", "user": user, "namespace": BASE_NAMESPACE}
         config = {
             "apiVersion": "v1",

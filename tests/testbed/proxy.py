@@ -7,7 +7,6 @@ import threading
 from contextlib import suppress
 
 import aiohttp
-import yaml
 from aiohttp import web
 
 from testbed.processes import HOST, free_port
@@ -45,13 +44,8 @@ class Proxy:
 
     def environment(self, cluster):
         """Variables that send an operator through this proxy, under its own ServiceAccount."""
-        path = self._plane.write_kubeconfig(
-            f"proxy-{self.port}", cluster.token(cluster.namespace, "rolekeeper")
-        )
-        config = yaml.safe_load(path.read_text())
-        config["clusters"][0]["cluster"] = {"server": self.url}
-        path.write_text(json.dumps(config))
-        return {"KUBECONFIG": str(path)}
+        token = cluster.token(cluster.namespace, "rolekeeper")
+        return {"KUBECONFIG": str(self._plane.write_kubeconfig(f"proxy-{self.port}", token, self.url))}
 
     def lose_events(self, plural):
         """From now, watches of that kind stay open and deliver nothing."""

@@ -14,16 +14,6 @@ app.kubernetes.io/component: operator
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 {{- end }}
 
-{{- define "rolekeeper.authorizer.selector" -}}
-app.kubernetes.io/name: rolekeeper
-app.kubernetes.io/component: authorizer
-{{- end }}
-
-{{- define "rolekeeper.authorizer.labels" -}}
-{{ include "rolekeeper.authorizer.selector" . }}
-app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
-{{- end }}
-
 {{/* Egress rules. A policy sees the Pod's port, and OpenShift's DNS Pods listen on 5353. */}}
 {{- define "rolekeeper.dns" -}}
 - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]

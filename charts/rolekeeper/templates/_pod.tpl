@@ -1,4 +1,4 @@
-{{/* What the Pods of the operator and the authorizer share. */}}
+{{/* What the Pods of the operator, the authorizer and the console share. */}}
 
 {{- define "rolekeeper.container" -}}
 image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}

@@ -48,6 +48,10 @@ spec:
               value: {{ .Values.keycloak.passwordGrants | quote }}
             - name: ROLEKEEPER_KEYCLOAK_RESYNC
               value: {{ .Values.keycloak.resync | quote }}
+            {{- if (.Values.console).enabled }}
+            - name: ROLEKEEPER_CONSOLE_URL
+              value: {{ include "rolekeeper.console.url" . | quote }}
+            {{- end }}
             - name: ROLEKEEPER_KEYCLOAK_WORKLOAD
               value: {{ .Values.keycloak.workload | quote }}
             {{- with .Values.keycloak.container }}

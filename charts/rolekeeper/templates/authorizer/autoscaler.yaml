@@ -5,10 +5,7 @@
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:
-  name: rolekeeper-authorizer
-  namespace: {{ .Release.Namespace | quote }}
-  labels:
-    {{- include "rolekeeper.authorizer.labels" . | nindent 4 }}
+  {{- include "rolekeeper.server.metadata" (set (pick . "Values" "Release" "Chart") "component" "authorizer") | nindent 2 }}
 spec:
   scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: rolekeeper-authorizer}
   minReplicas: {{ .Values.authorizer.minReplicas | int }}
