@@ -51,6 +51,7 @@ EVERY_SETTING = {
         "rolloutTimeout": "1h",
     },
     "truststore": {"mountPath": "/trust", "caRemovalGrace": "90s", "caOverlap": "7d"},
+    "console": {"enabled": True, "publicUrl": "https://access.example", "issuer": "https://sso.example"},
     "log": {"level": "debug", "format": "json"},
 }
 ENABLED = {"enabled": True, "issuer": "https://sso.example/realms/eda"}
@@ -72,7 +73,7 @@ def authorizer_objects(values):
 
 
 def variables(values=None):
-    (deployment,) = rendered("Deployment", values)
+    (deployment,) = (d for d in rendered("Deployment", values) if d["metadata"]["name"] == "rolekeeper")
     return {v["name"]: v["value"] for v in deployment["spec"]["template"]["spec"]["containers"][0]["env"]}
 
 

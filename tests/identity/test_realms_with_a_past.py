@@ -1,5 +1,7 @@
 """Realms that were set up by somebody else, or have gone wrong."""
 
+from rolekeeper.api.names import BIND_PASSWORDS_SECRET, CONSOLE
+from rolekeeper.kube.resources import SECRETS
 from testbed.keycloak_server import OPERATOR
 from testbed.objects import identity
 from testbed.site import PASSWORD, password_secret, user
@@ -105,12 +107,23 @@ def test_a_user_whom_keycloak_refuses_to_delete_is_disabled_meanwhile(site):
 def test_a_client_that_keycloak_refuses_stalls_alone(site):
     start_with_members(site, "ann")
     site.operator.stop()
-    site.start(redirectUris=["https://eda.example.com/#/login"])
+    assert site.admin("GET", f"clients?clientId={CONSOLE}") == []
+    assert site.cluster.get(SECRETS, BIND_PASSWORDS_SECRET) is None
+    site.keycloak.front.refuse = lambda method, path, body: CONSOLE.encode() in body and "not today"
+    console = {"enabled": True, "publicUrl": "https://access.example/", "issuer": site.keycloak.url}
+    site.start(console, redirectUris=["https://eda.example.com/#/login"])
     site.cluster.apply(user("ann", enabled=False), user("bob"))
     site.state("User", "ann", "Synced")
     site.state("User", "bob", "Synced")
     assert (site.can_log_in("ann"), site.can_log_in("bob")) == (False, True)
     eventually(lambda: "refuses the client eda" in site.cluster.rolekeeper("status").stdout)
+    assert f"the client {CONSOLE}: " in site.operator.log()
+    assert site.cluster.get(SECRETS, BIND_PASSWORDS_SECRET)
+
+    site.keycloak.front.refuse = lambda *_: None  # the other is still refused
+    (client,) = eventually(lambda: site.admin("GET", f"clients?clientId={CONSOLE}"))
+    assert client["redirectUris"] == ["https://access.example/callback"]
+    assert (client["publicClient"], client["directAccessGrantsEnabled"]) == (True, False)
 
 
 def test_a_user_who_is_locked_out_for_a_while_is_disabled_for_good(site):

@@ -30,10 +30,10 @@ class Site:
         self.operator = None
         keycloak.connect(cluster)
 
-    def start(self, **values):
-        self.operator = self.cluster.start_operator(
-            self.keycloak.values(**{"resync": "1s", **values}), env={"ROLEKEEPER_LOG_LEVEL": "debug"}
-        )
+    def start(self, console=None, **values):
+        """`values` go under the chart's `keycloak`, and `console` is the section of that name."""
+        values = self.keycloak.values(**{"resync": "1s", **values}) | {"console": console or {}}
+        self.operator = self.cluster.start_operator(values, env={"ROLEKEEPER_LOG_LEVEL": "debug"})
 
     def state(self, kind, name, reason, timeout=60):
         """Wait for that reason, and return the message."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import CONSOLE
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.options import (
     BaseNamespace,
@@ -18,6 +19,7 @@ from rolekeeper.cli.options import (
     RoleQuota,
     duration,
     host_and_port,
+    http_url,
     setting,
 )
 from rolekeeper.controllers.runtime.settings import Settings
@@ -102,6 +104,15 @@ def run(
     keycloak_resync: Annotated[
         float, duration("--keycloak-resync", "How often Keycloak is read for drift and for users' status.")
     ] = _DEFAULT.keycloak_resync,
+    console_url: Annotated[
+        str | None,
+        setting(
+            "--console-url",
+            "The console's public URL, to create its client and its Secret of bind passwords.",
+            parser=http_url,
+            metavar="URL",
+        ),
+    ] = _DEFAULT.console_url,
     listen: Annotated[
         str | None, setting("--listen", "Serve /healthz, /readyz and /metrics here.", metavar="HOST:PORT")
     ] = None,
@@ -114,6 +125,8 @@ def run(
         raise typer.BadParameter("must be at least 1s", param_hint="--keycloak-resync")
     if ca_overlap > _LONGEST_OVERLAP_DAYS * 86400:
         raise typer.BadParameter(f"must be at most {_LONGEST_OVERLAP_DAYS}d", param_hint="--ca-overlap")
+    if console_url and client == CONSOLE:
+        raise typer.BadParameter(f"{CONSOLE} is the console's own: name another", param_hint="--client")
     given = {name: invocation.params[name] for name in vars(_DEFAULT)}
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
 

@@ -1,7 +1,7 @@
-"""Holds the one connection to Keycloak, and makes the realm and its client."""
+"""Holds the one connection to Keycloak, and makes the realm and its clients."""
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.api.names import KEYCLOAK_ADMIN_SECRET
+from rolekeeper.api.names import CONSOLE, KEYCLOAK_ADMIN_SECRET
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.keycloak.realm import Credentials, KeycloakError, LoginRefused, Realm, Unavailable
@@ -38,7 +38,7 @@ class Connection(Reconciler):
             realm = await self._connect()
             await ensure_realm(realm)
             await restore_profile(realm)
-            outcome = await self._ensure_client(realm)
+            outcome = await self._ensure_clients(realm)
             self.columns = await UserColumns.of(realm)
         except KubeError:
             raise
@@ -50,21 +50,25 @@ class Connection(Reconciler):
             return Outcome(State.RECONCILING, "Unavailable", str(error), _RETRY_SECONDS)
         return outcome
 
-    async def _ensure_client(self, realm: Realm) -> Outcome:
-        """Whatever becomes of the client, users can be managed."""
+    async def _ensure_clients(self, realm: Realm) -> Outcome:
+        """Whatever becomes of one client, the other is made and users can be managed."""
         settings, message = self.settings, f"connected to realm {realm.name}"
-        try:
-            has_claim = await ensure_client(
-                realm, settings.client, settings.redirect_uris, password_grants=settings.password_grants
-            )
-        except Unavailable:
-            raise
-        except KeycloakError as error:
-            message += f", but Keycloak refuses the client {settings.client}: {error}; all else goes on"
+        clients = [(settings.client, settings.redirect_uris, settings.password_grants)]
+        if settings.console_url:
+            clients.append((CONSOLE, [f"{settings.console_url.rstrip('/')}/callback"], False))
+        refusals = []
+        for name, redirect_uris, password_grants in clients:
+            try:
+                if not await ensure_client(realm, name, redirect_uris, password_grants=password_grants):
+                    lacks = "no mapper of its own for full group paths"
+                    message += f"; the client {name} is not ours, and has {lacks}"
+            except Unavailable:
+                raise
+            except KeycloakError as error:
+                refusals.append(f"the client {name}: {error}")
+        if refusals:
+            message += f", but Keycloak refuses {', and '.join(refusals)}; all else goes on"
             return Outcome(State.STALLED, "ClientRefused", message, settings.keycloak_resync)
-        if not has_claim:
-            lacks = "no mapper of its own for full group paths"
-            message += f"; the client {settings.client} is not ours, and has {lacks}"
         return Outcome(State.READY, "Connected", message, settings.keycloak_resync)
 
     async def _connect(self) -> Realm:

@@ -30,3 +30,4 @@ class Settings:
     redirect_uris: Sequence[str] = ()
     password_grants: bool = False
     keycloak_resync: float = 30
+    console_url: str | None = None
