@@ -34,16 +34,27 @@ if [ "$(id -u)" != 0 ]; then
     fi
 fi
 
-as_root() {
-    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+failed() {
+    [ "${CI:-}" = true ] || skip "$1"
+    echo "Cannot install $missing: $1." >&2
+    exit 1
 }
+
+# Not for use in a pipeline, where a failure would end only the subshell.
+as_root() {
+    [ "$(id -u)" = 0 ] || set -- sudo "$@"
+    "$@" || failed "'$*' failed"
+}
+
+[ "$(id -u)" = 0 ] || sudo true || failed "sudo refused"
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # For a package that would start a service: take the one file from it.
 take_program() {
-    (cd "$scratch" && apt-get download -qq "$1" && dpkg-deb --extract "$1"_*.deb .)
+    (cd "$scratch" && apt-get download -qq "$1" && dpkg-deb --extract "$1"_*.deb .) ||
+        failed "the package $1 could not be fetched"
     as_root install "$scratch/$2" /usr/local/bin/
 }
 
@@ -51,16 +62,8 @@ echo "Installing $missing."
 case $missing in
 *slapd*)
     # Without a configuration the package starts no server of its own. Each test brings one.
-    echo 'slapd slapd/no_configuration boolean true' | as_root debconf-set-selections
-    ;;
-esac
-case $missing in
-*samba*)
-    # Its services would listen on every interface. The tests start their own, on loopback.
-    as_root mkdir -p /etc/systemd/system
-    for service in smbd nmbd samba-ad-dc; do
-        as_root ln -sf /dev/null "/etc/systemd/system/$service.service"
-    done
+    echo 'slapd slapd/no_configuration boolean true' >"$scratch/answers"
+    as_root debconf-set-selections "$scratch/answers"
     ;;
 esac
 as_root apt-get update -qq
@@ -78,6 +81,17 @@ case $missing in
     # Its program is in the package nginx, and needs these libraries.
     take_program nginx usr/sbin/nginx
     missing=$(echo "$missing" | sed 's/nginx-light/libpcre2-8-0 openssl zlib1g/')
+    ;;
+esac
+case $missing in
+*samba*)
+    # Its services would listen on every interface. The tests start their own, on loopback.
+    as_root mkdir -p /etc/systemd/system
+    for unit in smbd.service nmbd.service samba-ad-dc.service winbind.service; do
+        # One that is here already is the user's, such as a file server.
+        systemctl list-unit-files "$unit" 2>/dev/null | grep -q "^$unit" ||
+            as_root ln -sf /dev/null "/etc/systemd/system/$unit"
+    done
     ;;
 esac
 # shellcheck disable=SC2086 # a list of words

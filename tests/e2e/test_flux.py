@@ -20,6 +20,7 @@ from testbed.wait import eventually
 EXAMPLES = ROOT / "manifests" / "gitops"
 BUILT_IN = yaml.safe_load((EXAMPLES / "system-administrator.yaml").read_text())
 _, KUSTOMIZATION = yaml.safe_load_all((EXAMPLES / "flux" / "rolekeeper.yaml").read_text())
+KUSTOMIZATION["spec"] |= {"timeout": "30s", "retryInterval": "5s"}  # Flux takes no shorter timeout
 
 
 def ca_secret(name):
@@ -32,6 +33,10 @@ def test_flux_waits_prunes_spares_the_built_in_role_and_leaves_keycloak_alone(fr
 
     def status():
         return cluster.get(KUSTOMIZATIONS, "access", NAMESPACE).get("status", {})
+
+    def failed_checks():
+        conditions = status().get("conditions", [])
+        return " ".join(c["message"] for c in conditions if c["reason"] == "HealthCheckFailed")
 
     def applied(revision):
         eventually(lambda: status().get("lastAppliedRevision") == revision, 90)
@@ -46,8 +51,8 @@ def test_flux_waits_prunes_spares_the_built_in_role_and_leaves_keycloak_alone(fr
         first = push({"access/all.yaml": [BUILT_IN, kept, ca, workload], "access/team/denial.yaml": [denial]})
         assert cluster.request("POST", KUSTOMIZATIONS.path(NAMESPACE), KUSTOMIZATION)[0] == 201
 
-        # With no operator the roles are applied, and Flux goes on waiting.
-        eventually(lambda: "Running health checks" in str(status()), 90)
+        # With no operator the roles are applied, and Flux waits for them in vain.
+        assert f"ClusterRole/{BASE_NAMESPACE}/denial status: 'InProgress'" in eventually(failed_checks, 90)
         assert cluster.get(CLUSTER_ROLES, "denial")
         assert "lastAppliedRevision" not in status()
         cluster.start_operator()

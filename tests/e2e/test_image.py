@@ -47,6 +47,10 @@ def test_it_is_labelled_and_holds_no_installer():
     assert inspect(image())["Size"] - inspect(base())["Size"] < 120e6, "the installation guide gives the size"
 
 
+def test_its_user_is_numeric_and_not_root():
+    assert inspect(image())["Config"]["User"] == "65532:65532"
+
+
 def test_the_operator_and_the_authorizer_run_confined(cluster, tmp_path):
     def token_bound_to(name):
         cluster.apply(secret(name))

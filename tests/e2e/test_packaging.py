@@ -7,6 +7,7 @@ import tomllib
 import yaml
 
 from testbed import ROOT, chart
+from testbed.packages import program
 from testbed.tools import environment, run
 
 ROLE = """
@@ -46,6 +47,7 @@ def test_the_wheel_and_a_git_url_install_and_run(tmp_path):
     run(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements/runtime.txt", wheel)
     assert_works(venv)
 
+    program("git")  # pip runs it
     run(*pip, "uninstall", "--yes", "rolekeeper")
     run(*pip, "install", "--no-deps", f"git+{ROOT.as_uri()}")
     assert_works(venv)

@@ -68,3 +68,6 @@ if __name__ == "__main__":
         print(image())
     except MissingPackage as missing:
         say(f"The image is not built: it {missing}.")
+    except (subprocess.SubprocessError, AssertionError) as failure:
+        # make must go on to the other tests.
+        say(f"The image is not built, which its tests will report: {failure}")

@@ -11,7 +11,8 @@ _PACKAGES = {
     "mvn": "maven",
     "slapd": "slapd",
     "ldapmodify": "ldap-utils",
-    "samba": "samba samba-ad-provision samba-dsdb-modules samba-vfs-modules",
+    # From Debian 13 on, the program is in samba-ad-dc.
+    "samba": "samba samba-ad-dc samba-ad-provision samba-dsdb-modules samba-vfs-modules",
     "lua5.1": "lua5.1",
     "nginx": "nginx-light",
     "podman": "podman",

@@ -5,7 +5,7 @@ import subprocess
 
 from testbed import ROOT
 from testbed.binaries import built_once, cache_folder
-from testbed.packages import MissingPackage
+from testbed.packages import MissingPackage, program
 
 COMMIT = "7520006"
 
@@ -22,7 +22,7 @@ def variables():
 
 
 def _unpack(folder):
-    archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
+    archive = subprocess.run([program("git"), "archive", COMMIT], cwd=ROOT, capture_output=True)
     if archive.returncode:
         raise MissingPackage(f"needs the commit {COMMIT}: run git fetch --unshallow")
     subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)

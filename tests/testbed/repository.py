@@ -5,6 +5,8 @@ import sys
 
 import yaml
 
+from testbed.packages import program
+
 
 class Repository:
     def __init__(self, folder):
@@ -14,7 +16,7 @@ class Repository:
 
     def git(self, *args):
         who = ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
-        done = subprocess.run(["git", *who, *args], cwd=self.folder, check=True, capture_output=True)
+        done = subprocess.run([program("git"), *who, *args], cwd=self.folder, check=True, capture_output=True)
         return done.stdout.decode().strip()
 
     def write(self, name, *objects):

@@ -5,6 +5,7 @@ import re
 import shutil
 
 from testbed import ROOT
+from testbed.packages import program
 from testbed.tools import ROLEKEEPER, environment, run
 
 DOCS = ROOT / "docs"
@@ -22,12 +23,15 @@ class Repository:
         )
         self.env = {name: value for name, value in ours.items() if not name.startswith("GIT_")}
         self.env |= {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1"}
-        self.run("git", "init", "--initial-branch=main")
-        self.run("git", "add", ".")
-        self.run("git", "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "Start")
+        self.git("init", "--initial-branch=main")
+        self.git("add", ".")
+        self.git("-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "Start")
 
     def run(self, *command, **more):
         return run(*command, env=self.env, cwd=self.folder, **more).stdout
+
+    def git(self, *args, **more):
+        return self.run(program("git"), *args, **more)
 
     def replay(self, block):
         """The block as it would be now. One shell runs it all, for the sake of `echo $?`."""
@@ -43,7 +47,7 @@ def test_the_guide_and_the_diff_in_the_readme(tmp_path):
     repository, shown = Repository(tmp_path), []
     for language, block in blocks(DOCS / "guides/pull-request.md"):
         if language == "diff":
-            repository.run("git", "apply", input=block)
+            repository.git("apply", input=block)
         else:
             assert repository.replay(block) == block
             shown += re.split(r"^(?=\$ )", block, flags=re.MULTILINE)
