@@ -68,7 +68,9 @@ def keycloak_server(tmp_path_factory):
     trusted = folder / "home" / "conf" / "truststores"
     trusted.mkdir(parents=True)
     (trusted / "domain.pem").write_bytes(DOMAIN_CA.pem)
-    server = KeycloakServer(folder / "home", database=new_database(folder / "database"))
+    server = KeycloakServer(
+        folder / "home", {"KC_PROXY_HEADERS": "xforwarded"}, new_database(folder / "database")
+    )
     server.wait_ready()
     yield server
     server.kill()

@@ -172,6 +172,7 @@ class Site:
 
     def assert_untold(self, *secrets):
         """No log, status, Event, annotation or ConfigMap holds any of them, or a token."""
+        self.cluster.kubectl("api-resources")  # or kubectl may not know of the category yet
         told = self.cluster.kubectl("get", "rolekeeper,events,configmaps,leases", "-o", "json").stdout
         told += "".join(operator.log() for operator in self.cluster.operators)
         assert [text for text in (*secrets, "eyJhbGci", "Traceback") if text in told] == []

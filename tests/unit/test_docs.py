@@ -81,7 +81,9 @@ def test_the_page_of_the_chart_has_its_defaults():
             assert [*map(yaml.safe_load, re.findall(r"`(.*?)`", cells["Default"]))] == plain, names
 
 
-@pytest.mark.parametrize(("column", "command"), [("Flag", "run"), ("Flag of `serve`", "serve")])
+@pytest.mark.parametrize(
+    ("column", "command"), [("Flag", "run"), ("Flag of `serve`", "serve"), ("Flag of `console`", "console")]
+)
 def test_the_page_of_the_chart_names_real_flags(column, command):
     parameters = typer.main.get_command(build_app([command])).commands[command].params
     named = {

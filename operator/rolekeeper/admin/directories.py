@@ -1,20 +1,27 @@
 """Finds out whether Keycloak sees all of its directories. It never says so itself."""
 
+from functools import partial
+
 from rolekeeper.admin.federations import applied_spec, bind_password
+from rolekeeper.admin.resources import outcome_of
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak import ldap
+from rolekeeper.keycloak import directories, ldap
 from rolekeeper.keycloak.directories import BaseNotFound, check_searches_with, is_usable
 from rolekeeper.keycloak.ldap_search import Directory, SearchFailed
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.resources import FEDERATIONS
 from rolekeeper.kube.secrets import trusted_pem
 
 
-async def unseen_users(kube: Kube, realm: Realm, namespace: str, longest: int | None = None) -> list[str]:
+async def unseen_users(
+    kube: Kube, realm: Realm, namespace: str, longest: int | None = None, only_secret: str | None = None
+) -> list[str]:
     """Why a list of users is not whole: a sentence for each directory at fault.
 
     Where only groups' members were listed, a size limit matters if the `longest` list comes near it.
+    With `only_secret`, no other Secret of bind passwords is read.
     """
     reasons = []
     try:
@@ -26,7 +33,7 @@ async def unseen_users(kube: Kube, realm: Realm, namespace: str, longest: int | 
                     f"Keycloak cannot use the directory {provider['name']}, so its users are missing or "
                     "shown as disabled: see `rolekeeper federations test`"
                 )
-            elif why := await why_incomplete(kube, realm, namespace, provider, longest):
+            elif why := await why_incomplete(kube, realm, namespace, provider, longest, only_secret):
                 reasons.append(f"users of the directory {provider['name']} are missing: {why}")
     except KeycloakError as error:
         if error.status != 403:  # an account that may only look can still list
@@ -34,13 +41,37 @@ async def unseen_users(kube: Kube, realm: Realm, namespace: str, longest: int | 
     return reasons
 
 
+async def sync(kube: Kube, realm: Realm, namespace: str, name: str) -> Json:
+    """Imports a directory's users and groups now. The result has the counts, and whether all went well."""
+    counts = await directories.sync(realm, name, partial(trusted_pem, kube, namespace))
+    provider = await ldap.find_provider(realm, name)
+    missing = provider and await why_incomplete(kube, realm, namespace, provider)
+    kinds = {kind: found for kind, found in counts.items() if found}
+    parts = [
+        f"{kind} {', '.join(f'{n} {what}' for what, n in found.items())}" for kind, found in kinds.items()
+    ]
+    failed = any(found["failed"] for found in kinds.values())
+    if failed:
+        parts.append("Keycloak's log says why: often a local user has the same name or email")
+    if missing:
+        parts.append(f"users of the directory are missing: {missing}")
+    return {"ok": not (failed or missing), "message": "; ".join(parts), **counts}
+
+
 async def why_incomplete(
-    kube: Kube, realm: Realm, namespace: str, provider: Json, longest: int | None = None
+    kube: Kube,
+    realm: Realm,
+    namespace: str,
+    provider: Json,
+    longest: int | None = None,
+    only_secret: str | None = None,
 ) -> str | None:
     """For a provider that can bind. Nothing can be told without its Federation and its password."""
     config = ldap.config_of(provider)
     try:
         spec = await applied_spec(kube, namespace, provider["name"])
+        if spec.auth and only_secret not in (None, spec.auth.bind_credential.secret_ref.name):
+            return await _reported_search_failure(kube, namespace, provider["name"])
         config["bindCredential"] = await bind_password(kube, namespace, spec)
     except RolekeeperError:
         return None
@@ -62,6 +93,12 @@ async def why_incomplete(
     if limit is None or (longest is not None and longest < limit / 2):
         return None
     return f"it ends each search after {limit} entries: raise its size limit for the bind account"
+
+
+async def _reported_search_failure(kube: Kube, namespace: str, name: str) -> str | None:
+    found = await kube.get(FEDERATIONS, namespace, name)
+    outcome = outcome_of(found) if found else None
+    return outcome.message if outcome and outcome.reason == "SearchFailed" else None
 
 
 async def _trusted_pem(kube: Kube, namespace: str) -> str:

@@ -1,29 +1,45 @@
-"""The User resources that would undo a command. Each function gives their names, by username and by id."""
+"""The User resources that would undo a change to an account."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 from rolekeeper.api.claims import claim_of, oldest_claims
+from rolekeeper.api.names import Json
 from rolekeeper.api.users import UserSpec
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.resources import USERS, Selection
 
 
-async def managing(kube: Kube, namespace: str) -> dict[str, str]:
-    return await _names(kube, namespace, lambda _: True)
-
-
-async def keeping_disabled(kube: Kube, namespace: str) -> dict[str, str]:
-    return await _names(kube, namespace, lambda spec: spec is not None and spec.enabled is False)
-
-
-async def _names(kube: Kube, namespace: str, which: Callable[[UserSpec | None], bool]) -> dict[str, str]:
-    try:
-        objects = await kube.list(Selection(USERS, namespace))
-    except KubeError as error:
-        if error.status != 404:  # no CRD, so no Users
-            raise
-        objects = []
+@dataclass(frozen=True)
+class UserResources:
+    objects: list[Json]
     # By id too, since a user can be renamed in Keycloak, or by it.
-    ids = {claim_of(UserSpec, obj): obj.get("status", {}).get("id") for obj in objects}
-    claims = [claim for claim in oldest_claims(ids).values() if which(claim.spec)]
-    return {key: claim.name for claim in reversed(claims) for key in (claim.target, ids[claim]) if key}
+    by_name_or_id: dict[str, Json]
+
+    @classmethod
+    async def read(cls, kube: Kube, namespace: str) -> "UserResources":
+        try:
+            objects = await kube.list(Selection(USERS, namespace))
+        except KubeError as error:
+            if error.status != 404:  # no CRD, so no Users
+                raise
+            objects = []
+        claimed = {claim_of(UserSpec, obj): obj for obj in objects}
+        counted = [(target, claimed[claim]) for target, claim in oldest_claims(claimed).items()]
+        keys = {
+            key: obj
+            for target, obj in reversed(counted)
+            for key in (target, obj.get("status", {}).get("id"))
+            if key
+        }
+        return cls([obj for _, obj in counted], keys)
+
+    def of(self, user: Json) -> Json | None:
+        return self.by_name_or_id.get(user["id"]) or self.by_name_or_id.get(user["username"])
+
+    def managing(self, user: Json) -> str | None:
+        return obj["metadata"]["name"] if (obj := self.of(user)) else None
+
+    def keeping_disabled(self, user: Json) -> str | None:
+        objects = filter(None, map(self.by_name_or_id.get, (user["id"], user["username"])))
+        claims = (claim_of(UserSpec, obj) for obj in objects)
+        return next((claim.name for claim in claims if claim.spec and claim.spec.enabled is False), None)

@@ -39,10 +39,11 @@ class Fault:
 
 
 def faults_of(error: ValidationError, *prefix: str | int) -> list[Fault]:
-    return [
-        Fault((*prefix, *detail["loc"]), _cure(detail), detail["type"] in _TOO_LARGE)
-        for detail in error.errors(include_url=False)
-    ]
+    return [fault_of(detail, *prefix) for detail in error.errors(include_url=False)]
+
+
+def fault_of(detail: ErrorDetails, *prefix: str | int) -> Fault:
+    return Fault((*prefix, *detail["loc"]), _cure(detail), detail["type"] in _TOO_LARGE)
 
 
 def summary(faults: list[Fault] | tuple[Fault, ...], most: int = 3) -> str:

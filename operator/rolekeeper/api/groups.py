@@ -94,6 +94,16 @@ def federation_path(federation: str) -> str:
     return f"/{FEDERATIONS_GROUP}/{federation}"
 
 
+def is_directory_path(path: str) -> bool:
+    return path.split("/")[1] == FEDERATIONS_GROUP
+
+
+def federation_of(path: str) -> str | None:
+    """The Federation whose group this is. None also for the groups that only hold such groups."""
+    _, top, *below = path.split("/")
+    return below[0] if top == FEDERATIONS_GROUP and len(below) > 1 else None
+
+
 class UserGroupStatus(Status):
     """What the operator last made of the object."""
 

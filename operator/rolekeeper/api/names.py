@@ -31,7 +31,11 @@ ADMIN_USER = "admin"
 FEDERATIONS_GROUP = "federations"
 REALM = "eda"
 CLIENT = "eda"
+REALM_ROLE_PREFIX = "edarole_"  # and a role's reference, as in EDA's own tokens
 KEYCLOAK_ADMIN_SECRET = "keycloak-admin-secret"
 ADMIN_PASSWORD_SECRET = "rolekeeper-admin-password"
 CREDENTIAL_LABEL = "rolekeeper.io/credential"
 LEDGER = "rolekeeper-ledger"
+
+CONSOLE = "rolekeeper-console"
+BIND_PASSWORDS_SECRET = "rolekeeper-bind-passwords"

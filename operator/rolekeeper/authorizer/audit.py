@@ -49,12 +49,16 @@ class Audit:
 
     def flush(self) -> None:
         lines, self._lines = self._lines, []
-        try:
-            self._stream.write("".join(lines))
-            self._stream.flush()
-        except OSError as error:  # or requests would go on being allowed, unrecorded
-            log.critical("cannot write the audit log, so stopping: %s", error)
-            os._exit(2)
+        write_or_stop(self._stream, "".join(lines))
+
+
+def write_or_stop(stream: TextIO, lines: str) -> None:
+    try:
+        stream.write(lines)
+        stream.flush()
+    except OSError as error:  # or requests would go on being allowed, unrecorded
+        log.critical("cannot write the audit log, so stopping: %s", error)
+        os._exit(2)
 
 
 @lru_cache(maxsize=16_384)

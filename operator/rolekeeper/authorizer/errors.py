@@ -5,6 +5,10 @@ class BadToken(RolekeeperError):
     """The caller is unknown. The message never quotes the token."""
 
 
+class ExpiredToken(BadToken):
+    pass
+
+
 class UnknownKey(BadToken):
     """Fetching the issuer's keys again may help."""
 

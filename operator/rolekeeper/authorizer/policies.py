@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -42,7 +41,7 @@ class FixedPolicy:
 
     def __init__(self, rules: RuleSet) -> None:
         self.policy: Policy | None = Policy(rules)
-        self.references: Collection[str] = rules.roles.keys()
+        self.rules = rules
         self.digest = Packer().pack(entries_of(rules)).digest
 
     async def follow(self) -> None:
@@ -54,7 +53,7 @@ class ClusterPolicy:
 
     def __init__(self, kube: Kube, namespace: str) -> None:
         self.policy: Policy | None = None
-        self.references: Collection[str] = ()
+        self.rules = RuleSet()
         self.digest = ""
         self.problem: str | None = f"{RULE_CACHE} is not read yet"
         self._reader = CacheReader(kube, namespace)
@@ -102,7 +101,7 @@ class ClusterPolicy:
             return False
         if snapshot.digest != self.digest:
             self.policy, self.digest = Policy(snapshot.rules), snapshot.digest
-            self.references = snapshot.rules.roles.keys()
+            self.rules = snapshot.rules
             log.info("policy %s is in use: %d roles", snapshot.digest[:12], len(snapshot.rules.roles))
         self._version, self.problem = int(root["metadata"]["resourceVersion"]), None
         self._take_confirmation()

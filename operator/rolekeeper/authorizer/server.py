@@ -174,7 +174,7 @@ class Service:
         return web.json_response(answers)
 
     async def _namespaces(self, _: web.BaseRequest, caller: Caller) -> web.Response:
-        return web.json_response(eda.namespaces(self._gate.subject(caller), self._gate.source.references))
+        return web.json_response(eda.namespaces(self._gate.subject(caller), self._gate.source.rules.roles))
 
     def _decided(self, caller: Caller, what: str, verdict: Verdict) -> str | None:
         """Why it is refused, if it is."""

@@ -13,14 +13,13 @@ from urllib.parse import quote
 from joserfc import jws
 from joserfc.errors import JoseError, SecurityWarning
 
-from rolekeeper.api.names import Json
-from rolekeeper.authorizer.errors import BadToken, UnknownKey
+from rolekeeper.api.names import REALM_ROLE_PREFIX, Json
+from rolekeeper.authorizer.errors import BadToken, ExpiredToken, UnknownKey
 from rolekeeper.authorizer.keys import Keys
 
 REMEMBERED_TOKENS = 10_000
 _REMEMBERED_BYTES = 16 * 2**20  # of tokens, since one with many groups costs several times its length
 _LEEWAY_SECONDS = 5  # for a token that is not valid yet; an expired one gets none
-_REALM_ROLE_PREFIX = "edarole_"
 _ALGORITHMS = [*(f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)), "EdDSA"]
 _REGISTRY = jws.JWSRegistry(algorithms=_ALGORITHMS, strict_check_header=False)
 # Only its name is deprecated, and Keycloak uses it.
@@ -34,6 +33,8 @@ class Caller:
     roles: frozenset[str]
     expires: float
     why_no_groups: str | None = None
+    user_id: str | None = None
+    session_id: str | None = None
 
     @cached_property
     def headers(self) -> dict[str, str]:
@@ -82,7 +83,7 @@ class Tokens:
             caller = self._caller_of(self._claims(token.encode("ascii", "replace")))
             self._remember(token, caller)
         if time.time() >= caller.expires:
-            raise BadToken("the token has expired")
+            raise ExpiredToken("the token has expired")
         return caller
 
     def _remember(self, token: str, caller: Caller) -> None:
@@ -129,12 +130,13 @@ class Tokens:
         groups = frozenset(group for group in _texts(claims.get("groups")) if group.startswith("/"))
         access = claims.get("realm_access")
         realm_roles = _texts(access.get("roles")) if isinstance(access, dict) else []
-        roles = {r.removeprefix(_REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(_REALM_ROLE_PREFIX)}
+        roles = {r.removeprefix(REALM_ROLE_PREFIX) for r in realm_roles if r.startswith(REALM_ROLE_PREFIX)}
         why = None if groups else _why_no_groups(claims.get("groups"))
         if why and roles and not self._trust_realm_roles:
-            why += f"; its {_REALM_ROLE_PREFIX} realm roles count only with --trust-realm-roles"
+            why += f"; its {REALM_ROLE_PREFIX} realm roles count only with --trust-realm-roles"
         trusted = frozenset(roles if self._trust_realm_roles else ())
-        return Caller(name, groups, trusted, _seconds(claims.get("exp")), why)
+        user_id, session_id = (str(claims[key]) if key in claims else None for key in ("sub", "sid"))
+        return Caller(name, groups, trusted, _seconds(claims.get("exp")), why, user_id, session_id)
 
 
 def _why_no_groups(claim: object) -> str:

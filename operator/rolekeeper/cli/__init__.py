@@ -27,6 +27,7 @@ _COMMANDS = (
     "status",
     "run",
     "serve",
+    "console",
     "users",
     "groups",
     "sessions",

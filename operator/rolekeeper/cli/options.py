@@ -44,6 +44,16 @@ def http_url(text: str) -> str:
     return text
 
 
+def public_url(text: str) -> str:
+    if not re.fullmatch(r"https?://[^/@?#\s]+/?", text):
+        raise typer.BadParameter("write it as https://HOST[:PORT], with no path")
+    if text.startswith("http:") and not re.fullmatch(
+        r"http://(localhost|127(\.\d+){3}|\[::1\])(:\d+)?/?", text
+    ):
+        raise typer.BadParameter("passwords and tokens would travel in the clear: use https://")
+    return text.removesuffix("/")
+
+
 def host_and_port(text: str) -> tuple[str, int]:
     host, colon, port = text.rpartition(":")
     if not colon or not re.fullmatch("[0-9]{1,5}", port) or int(port) > 65535:

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 _SECONDS_TO_CLEAN_UP = 5
 
 
-async def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
+async def run_until_stopped(work: Coroutine[Any, Any, None], grace: float | None = None) -> None:
     """Run `work`, and cancel it on a signal."""
     loop, task, asked = asyncio.get_running_loop(), asyncio.create_task(work), False
 
@@ -21,7 +21,7 @@ async def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
         # Again later, since a TaskGroup that is failing anyway swallows a cancellation.
         if task.cancel():
             log.info("stopping on a signal")
-            loop.call_later(_SECONDS_TO_CLEAN_UP, stop)
+            loop.call_later(grace or _SECONDS_TO_CLEAN_UP, stop)
 
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop)

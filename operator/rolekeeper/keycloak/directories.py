@@ -64,6 +64,18 @@ async def is_usable(realm: Realm, provider: Json) -> bool:
     )
 
 
+async def shows_groups(realm: Realm, provider_id: str) -> bool:
+    """Whether its users' groups can be read now. Of another kind of provider that cannot be told."""
+    provider = await realm.get("components", provider_id)
+    return provider["providerId"] == "ldap" and await is_usable(realm, provider)
+
+
+async def is_failing(realm: Realm, provider_id: str) -> bool:
+    """One that is switched off is not: nobody is meant to be seen in it."""
+    provider = await realm.get("components", provider_id)
+    return ldap.config_of(provider).get("enabled") != "false" and not await is_usable(realm, provider)
+
+
 async def sync(realm: Realm, name: str, trusted_pem: TrustedPem) -> Json:
     """The counts for `users`, and for `groups` if the provider has any."""
     provider = await ldap.find_provider(realm, name)

@@ -144,13 +144,56 @@ def with_pins(wanted: Config, current: Config, pins: Mapping[str, str], vendor: 
 
 def _narrowed(wanted: Config, current: Config, key: str, added: str) -> Config:
     """With conditions added to a filter. They are noted, so that an adopted filter can be told from them."""
-    earlier, own = current.get(_ADDED, ""), current.get(key, "")
-    if not (added or earlier):
+    if not (added or current.get(_ADDED)):
         return wanted
-    if earlier and own.startswith("(&") and own.endswith(f"{earlier})"):
-        own = own[2 : -len(earlier) - 1]
-    own = wanted.get(key, own)
+    own = wanted.get(key, _own_filter(current, key))
     return wanted | {_ADDED: added, key: f"(&{own}{added})" if added else own}
+
+
+def _own_filter(current: Config, key: str) -> str:
+    added, whole = current.get(_ADDED, ""), current.get(key, "")
+    is_narrowed = added and whole.startswith("(&") and whole.endswith(f"{added})")
+    return whole[2 : -len(added) - 1] if is_narrowed else whole
+
+
+def fields_of(provider: Config, mapper: Config | None) -> Json:
+    """The other way: a Federation's fields for these settings, apart from the bind password."""
+    period = provider.get("changedSyncPeriod", "")
+    fields = {
+        "url": provider.get("connectionUrl", ""),
+        "vendor": "ad" if provider.get("vendor") == "ad" else "other",
+        "enabled": provider.get("enabled") != "false",
+        "userDN": provider.get("usersDn", ""),
+        **_fields(_PROVIDER, provider),
+        "userSearchFilter": _own_filter(provider, "customUserSearchFilter"),
+        "scope": "Subtree" if provider.get("searchScope") == "2" else "One Level",
+        "periodicSync": period.isdigit(),
+        **({"periodicSyncSecs": int(period)} if period.isdigit() else {}),
+    }
+    if provider.get("authType") != "none":
+        fields["auth"] = {"bindDN": provider.get("bindDn", "")}
+    if mapper is not None:
+        fields["groupSupport"] = {
+            "groupLDAPDN": mapper.get("groups.dn", ""),
+            **_fields(_GROUPS, mapper),
+            "filter": _own_filter(mapper, "groups.ldap.filter"),
+            "retrievalStrategy": "memberOf" if goes_by_member_of(mapper) else "member",
+            **({"nestedGroups": True} if is_nested(mapper) else {}),
+        }
+    return fields
+
+
+def _fields(settings: dict[str, _Setting], config: Config) -> Json:
+    fields: Json = {}
+    for name, setting in settings.items():
+        text = config.get(setting.keys[0], "")
+        if isinstance(setting.default, bool):
+            fields[name] = text == "true"
+        elif isinstance(setting.default, int):
+            fields[name] = int(text) if text.isdigit() else 0
+        else:
+            fields[name] = text or setting.default
+    return fields
 
 
 def is_nested(mapper: Config) -> bool:

@@ -1,5 +1,6 @@
 """From PasswordPolicy's fields to a realm's settings."""
 
+import re
 from collections.abc import Awaitable, Callable, Collection
 
 from rolekeeper.api.names import Json
@@ -19,7 +20,7 @@ _COUNTS = (
 # Keycloak keeps any other setting that an update does not name. The attributes hold those of CIBA and PAR.
 _RESET_IF_LEFT_OUT = ("attributes", "oauth2DeviceCodeLifespan", "oauth2DevicePollingInterval")
 _FIPS_ALGORITHM = "pbkdf2-sha512"  # in FIPS mode Keycloak has no argon2
-_LOCKOUT = {
+LOCKOUT_FIELDS = {
     "maxLoginFailure": ["failureFactor"],
     # Keycloak waits one increment, then more, up to a maximum. Making them equal gives one fixed wait.
     "maxFailureWaitSeconds": ["maxFailureWaitSeconds", "waitIncrementSeconds"],
@@ -51,6 +52,22 @@ async def with_defaults(
         if error.status != 400 or "hashingAlgorithm" not in defaults:
             raise
         await write(defaults | {"hashingAlgorithm": _FIPS_ALGORITHM} | fields)
+
+
+def fields_of(settings: Json) -> Json:
+    """The other way: what a realm's settings amount to. With no lockout, maxLoginFailure is 0."""
+    terms = dict(
+        re.findall(r"(?:^| and )(\w+)(?:\((.*?)\)(?= and |$))?", settings.get("passwordPolicy") or "")
+    )
+    counts = {name: int(terms[name]) if terms.get(name, "").isdigit() else 0 for name in _COUNTS}
+    return {
+        **counts,
+        "length": max(counts["length"], 1),
+        "allowUserName": not terms.keys() & {"notUsername", "notContainsUsername"},
+        "hashingAlgorithm": terms.get("hashAlgorithm", DEFAULTS["hashingAlgorithm"]),
+        **{name: settings[keys[0]] for name, keys in LOCKOUT_FIELDS.items()},
+        **({} if settings["bruteForceProtected"] else {"maxLoginFailure": 0}),
+    }
 
 
 def conflict(settings: Json, fields: Json) -> str | None:
@@ -95,7 +112,7 @@ def _terms(fields: Json) -> Json:
 
 
 def _lockout(current: Json, fields: Json) -> Json:
-    settings = {key: fields[name] for name, keys in _LOCKOUT.items() if name in fields for key in keys}
+    settings = {key: fields[name] for name, keys in LOCKOUT_FIELDS.items() if name in fields for key in keys}
     if not settings:
         return {}
     settings["bruteForceProtected"] = True
@@ -103,7 +120,7 @@ def _lockout(current: Json, fields: Json) -> Json:
         settings["quickLoginCheckMilliSeconds"] = 0  # or two quick failures lock, whatever the count
     if fields.get("permanentLockout"):
         settings["maxTemporaryLockouts"] = 0
-    for key in _LOCKOUT["maxFailureWaitSeconds"]:
+    for key in LOCKOUT_FIELDS["maxFailureWaitSeconds"]:
         if not current.get(key):  # a wait of zero would turn lockout off
             settings.setdefault(key, DEFAULTS["maxFailureWaitSeconds"])
     after = current | settings

@@ -66,15 +66,14 @@ class Credentials:
     password: str | None = field(repr=False)
     client_secret: str | None = field(repr=False)
     ca: str | None = field(repr=False)
+    secret: str  # the name of the Secret that they are from
 
     @classmethod
-    def of(cls, data: dict[str, str]) -> "Credentials":
-        """From the keys of keycloak-admin-secret."""
+    def of(cls, data: dict[str, str], secret: str = KEYCLOAK_ADMIN_SECRET) -> "Credentials":
         as_user = data.get("username") and data.get("password")
         if not as_user and not (data.get("clientId") and data.get("clientSecret")):
             raise RolekeeperError(
-                f"the Secret {KEYCLOAK_ADMIN_SECRET} needs username and password, "
-                "or clientId and clientSecret"
+                f"the Secret {secret} needs username and password, or clientId and clientSecret"
             )
         return cls(
             data.get("realm") or "master",
@@ -83,20 +82,21 @@ class Credentials:
             data["password"] if as_user else None,
             data.get("clientSecret"),
             data.get("ca.crt"),
+            secret,
         )
+
+    def tls_context(self) -> ssl.SSLContext:
+        try:
+            # Comments between the certificates may be in any script, and OpenSSL takes only ASCII.
+            return ssl.create_default_context(
+                cadata=(self.ca or "").encode("ascii", "replace").decode() or None
+            )
+        except (ssl.SSLError, TypeError, ValueError):
+            raise RolekeeperError(f"ca.crt of the Secret {self.secret} is no PEM certificate") from None
 
 
 class _Connection(KeycloakOpenIDConnection):
     def __init__(self, url: str, credentials: Credentials) -> None:
-        try:
-            # Comments between the certificates may be in any script, and OpenSSL takes only ASCII.
-            tls = ssl.create_default_context(
-                cadata=(credentials.ca or "").encode("ascii", "replace").decode() or None
-            )
-        except (ssl.SSLError, TypeError, ValueError):
-            raise RolekeeperError(
-                f"ca.crt of the Secret {KEYCLOAK_ADMIN_SECRET} is no PEM certificate"
-            ) from None
         super().__init__(
             server_url=url.rstrip("/") + "/",  # or the last segment of a path prefix is lost
             realm_name=credentials.realm,
@@ -104,7 +104,7 @@ class _Connection(KeycloakOpenIDConnection):
             username=credentials.username,
             password=credentials.password,
             client_secret_key=credentials.client_secret,
-            verify=cast(bool, tls),  # passed on to httpx, which takes a context
+            verify=cast(bool, credentials.tls_context()),  # passed on to httpx, which takes a context
             timeout=_LONGEST_REQUEST,  # `Realm` gives up sooner
         )
         self._renewing = asyncio.Lock()
@@ -149,6 +149,7 @@ class Realm:
         self.exclusively = asyncio.Lock()  # for changes of several steps to a directory's mappers
         self.changing_profile = asyncio.Lock()  # apart, since disabling a user waits for no directory
         self._url = url
+        self._secret = credentials.secret
         self._connection = _Connection(url, credentials)
         self._timeout = timeout
         self._release: tuple[int, ...] = ()
@@ -253,15 +254,16 @@ class Realm:
         if response.status_code in (401, 502, 503, 504):
             raise NoAnswer(response.status_code, f"Keycloak at {self._url} answers {response.status_code}")
         if response.status_code >= 300:
-            raise KeycloakError(response.status_code, _reason(response))
+            refusal = f"the account in {self._secret} is not allowed to do that"
+            raise KeycloakError(
+                response.status_code, refusal if response.status_code == 403 else _reason(response)
+            )
         return response
 
     def _login_failure(self, status: int) -> Unavailable:
         if status in (400, 401):
-            return LoginRefused(
-                status, f"Keycloak refuses the credentials in the Secret {KEYCLOAK_ADMIN_SECRET}"
-            )
-        hint = f": check the URL, and the realm in {KEYCLOAK_ADMIN_SECRET}" if status < 500 else ""
+            return LoginRefused(status, f"Keycloak refuses the credentials in the Secret {self._secret}")
+        hint = f": check the URL, and the realm in {self._secret}" if status < 500 else ""
         return Unavailable(status, f"cannot log in to Keycloak at {self._url} (HTTP {status}){hint}")
 
 
@@ -273,8 +275,6 @@ def _json(response: Any) -> Any:
 
 
 def _reason(response: Any) -> str:
-    if response.status_code == 403:
-        return f"the account in {KEYCLOAK_ADMIN_SECRET} is not allowed to do that"
     try:
         answer = response.json()
         answer = answer.get("errors", [answer])[0]

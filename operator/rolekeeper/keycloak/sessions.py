@@ -1,6 +1,7 @@
 """Sessions. Keycloak lists them by client, and keeps the offline ones apart."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
@@ -9,12 +10,21 @@ from rolekeeper.keycloak.users import moment
 
 
 async def list_sessions(realm: Realm, user: Json | None = None) -> list[Json]:
+    """`clients` has their names by id."""
     rows: dict[tuple[str, bool], Json] = {}
     async for offline, sessions in _batches(realm, user):
         for session in sessions:
             row = rows.setdefault((session["id"], offline), _row(session, offline))
-            row["clients"] = sorted({*row["clients"], *session["clients"].values()})
+            row["clients"].update(session["clients"])
     return sorted(rows.values(), key=lambda row: (row["username"], row["start"], row["id"]))
+
+
+async def is_alive(realm: Realm, user: Json, session_id: str) -> bool:
+    async with aclosing(_batches(realm, user)) as batches:
+        async for _, sessions in batches:
+            if any(session["id"] == session_id for session in sessions):
+                return True
+    return False
 
 
 async def end_session(realm: Realm, session_id: str) -> str:
@@ -45,7 +55,7 @@ async def try_to_end_sessions(realm: Realm, user: Json) -> bool:
     return True
 
 
-async def _batches(realm: Realm, user: Json | None) -> AsyncIterator[tuple[bool, list[Json]]]:
+async def _batches(realm: Realm, user: Json | None) -> AsyncGenerator[tuple[bool, list[Json]], None]:
     if user:
         yield False, await realm.get("users", user["id"], "sessions")
     for client in await realm.get("client-session-stats"):
@@ -60,10 +70,11 @@ async def _batches(realm: Realm, user: Json | None) -> AsyncIterator[tuple[bool,
 def _row(session: Json, offline: bool) -> Json:
     return {
         "id": session["id"],
+        "userId": session["userId"],
         "username": session["username"],
         "ipAddress": session.get("ipAddress"),
         "start": moment(session["start"]),
         "lastAccess": moment(session["lastAccess"]),
-        "clients": [],
+        "clients": {},
         "offline": offline,
     }

@@ -26,6 +26,16 @@ async def find_user(realm: Realm, username: str) -> Json | None:
     return next((user for user in found if user["username"] == username.lower()), None)
 
 
+async def find_by_email(realm: Realm, email: str) -> list[Json]:
+    try:
+        found = await realm.all("users", email=email, exact=True)
+    except KeycloakError as error:
+        if error.status != 400:
+            raise
+        raise search_failed() from None
+    return [user for user in found if user.get("email") == email.lower()]
+
+
 async def all_users(realm: Realm, *path: str, **query: object) -> list[Json]:
     """One clash with a local user undoes the imports of its whole page, so a user's id can vary."""
     return list({user["username"]: user for user in await realm.all(*path, **query)}.values())

@@ -1,5 +1,6 @@
 """The API server as plain JSON. The client's generated models cost more than our whole compile."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
@@ -35,14 +36,20 @@ class Kube:
         connection: Connection,
         session: aiohttp.ClientSession,
         before_write: Callable[[], None] = lambda: None,
+        deadline: float | None = None,
     ) -> None:
         self.connection = connection
         self._session = session
         self.before_write = before_write
+        self._deadline = deadline
 
     def guarded(self, before_write: Callable[[], None]) -> "Kube":
         """The same connection, but `before_write` can veto each attempt at a write by raising."""
-        return Kube(self.connection, self._session, before_write)
+        return Kube(self.connection, self._session, before_write, self._deadline)
+
+    def within(self, seconds: float) -> "Kube":
+        """The same connection, but a request fails after that long, retries included."""
+        return Kube(self.connection, self._session, self.before_write, seconds)
 
     async def request(
         self,
@@ -57,16 +64,17 @@ class Kube:
         if method != "GET":
             parameters["fieldManager"] = MANAGER
         try:
-            response = await self.connection.send(
-                self._session,
-                method,
-                URL(f"{self.connection.server}{path}?{urlencode(parameters)}"),
-                {"Content-Type": "application/json", **(headers or {})},
-                before_attempt=self.before_write if method != "GET" else lambda: None,
-                data=None if body is None else json.dumps(body).encode(),
-                timeout=_TIMEOUT,
-            )
-            answer = await response.read()
+            async with asyncio.timeout(self._deadline):
+                response = await self.connection.send(
+                    self._session,
+                    method,
+                    URL(f"{self.connection.server}{path}?{urlencode(parameters)}"),
+                    {"Content-Type": "application/json", **(headers or {})},
+                    before_attempt=self.before_write if method != "GET" else lambda: None,
+                    data=None if body is None else json.dumps(body).encode(),
+                    timeout=_TIMEOUT,
+                )
+                answer = await response.read()
         except CredentialsError as error:
             raise KubeError(0, str(error)) from None
         except (aiohttp.ClientError, OSError) as error:

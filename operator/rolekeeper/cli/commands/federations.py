@@ -59,35 +59,12 @@ def sync(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One Federation or several.")],
 ) -> None:
     """Import a directory's users and groups now."""
-    from rolekeeper.admin.directories import why_incomplete
-    from rolekeeper.keycloak import directories, ldap
-    from rolekeeper.kube.secrets import trusted_pem
+    from rolekeeper.admin import directories
 
     results = Results(options.output)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
-        async def one(name: str) -> Json:
-            counts = await directories.sync(
-                keycloak, name, partial(trusted_pem, kube, options.base_namespace)
-            )
-            provider = await ldap.find_provider(keycloak, name)
-            missing = provider and await why_incomplete(kube, keycloak, options.base_namespace, provider)
-            return _synced(counts, missing or None)
-
-        await results.each(names, one)
+        await results.each(names, partial(directories.sync, kube, keycloak, options.base_namespace))
 
     options.run(work, _SYNC_TIMEOUT)
     results.finish()
-
-
-def _synced(counts: Json, missing: str | None) -> Json:
-    kinds = {kind: found for kind, found in counts.items() if found}
-    parts = [
-        f"{kind} {', '.join(f'{n} {what}' for what, n in found.items())}" for kind, found in kinds.items()
-    ]
-    failed = any(found["failed"] for found in kinds.values())
-    if failed:
-        parts.append("Keycloak's log says why: often a local user has the same name or email")
-    if missing:
-        parts.append(f"users of the directory are missing: {missing}")
-    return {"ok": not (failed or missing), "message": "; ".join(parts), **counts}

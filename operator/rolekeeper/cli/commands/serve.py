@@ -1,6 +1,5 @@
 """`rolekeeper serve`."""
 
-import os
 import sys
 from enum import StrEnum
 from typing import Annotated
@@ -17,12 +16,21 @@ from rolekeeper.cli.options import (
     LogLevel,
     LogLevelOption,
     RoleQuota,
-    duration,
     host_and_port,
-    http_url,
     setting,
 )
 from rolekeeper.cli.output import logs
+from rolekeeper.cli.server_options import (
+    Audience,
+    Clients,
+    Issuer,
+    IssuerCa,
+    JwksUrl,
+    Listen,
+    MaxPolicyAge,
+    TrustRealmRoles,
+    client_names,
+)
 
 
 class RequestHeaders(StrEnum):
@@ -31,18 +39,11 @@ class RequestHeaders(StrEnum):
 
 
 def serve(
-    listen: Annotated[str, setting("--listen", "Where to serve.", metavar="HOST:PORT")],
-    issuer: Annotated[
-        str, setting("--issuer", "The realm's URL, as tokens have it in iss.", parser=http_url, metavar="URL")
-    ],
+    listen: Listen,
+    issuer: Issuer,
     files: Files = None,
-    clients: Annotated[
-        list[str],
-        setting("--client", "A client that tokens may be issued to. May be repeated.", metavar="TEXT"),
-    ] = [CLIENT],  # noqa: B006 - never changed
-    audience: Annotated[
-        str | None, setting("--audience", "Also require this in a token's aud.", metavar="TEXT")
-    ] = None,
+    clients: Clients = [CLIENT],  # noqa: B006 - never changed
+    audience: Audience = None,
     request_headers: Annotated[
         RequestHeaders,
         setting(
@@ -61,20 +62,10 @@ def serve(
     allow_preflight: Annotated[
         bool, setting("--allow-preflight", "Let browsers' CORS preflights through with no token.")
     ] = False,
-    trust_realm_roles: Annotated[
-        bool, setting("--trust-realm-roles", "Also take roles from realm roles named edarole_REFERENCE.")
-    ] = False,
-    jwks_url: Annotated[
-        str | None,
-        setting("--jwks-url", "Fetch keys here, not where the issuer says.", parser=http_url, metavar="URL"),
-    ] = None,
-    issuer_ca: Annotated[
-        str | None, setting("--issuer-ca", "The CA of that server's certificate.", metavar="FILE")
-    ] = None,
-    max_policy_age: Annotated[
-        float,
-        duration("--max-policy-age", "Answer 503 once the policy is unconfirmed for longer. 0 is never."),
-    ] = 0,
+    trust_realm_roles: TrustRealmRoles = False,
+    jwks_url: JwksUrl = None,
+    issuer_ca: IssuerCa = None,
+    max_policy_age: MaxPolicyAge = 0,
     namespace: FileNamespace = None,
     exclude: Exclude = None,
     base_namespace: BaseNamespace = BASE_NAMESPACE,
@@ -103,7 +94,7 @@ def serve(
 
     trust = Trust(
         issuer=issuer,
-        clients=_whole(clients),
+        clients=client_names(clients),
         audience=audience,
         trust_realm_roles=trust_realm_roles,
         jwks_url=jwks_url,
@@ -128,9 +119,3 @@ def serve(
         uvloop.run(run_until_stopped(serving()))
     except ExceptionGroup as errors:  # so that a port in use is one line, not a traceback
         raise errors.exceptions[0] from None
-
-
-def _whole(clients: list[str]) -> frozenset[str]:
-    """The variable names one client, as it does for `run`, but Typer splits it at spaces."""
-    variable = os.environ.get("ROLEKEEPER_CLIENT", "")
-    return frozenset([variable] if variable.split() == clients else clients)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rolekeeper.api.names import Json
 from rolekeeper.cli.cluster import ClusterCommand
 from rolekeeper.cli.output.listing import ListsByDefault, print_list
 from rolekeeper.cli.output.results import Results
@@ -47,16 +46,9 @@ def list_(
     user: Annotated[str | None, typer.Option(metavar="USERNAME", help="Only this user's.")] = None,
 ) -> None:
     """List sessions, offline ones too."""
-    from rolekeeper.keycloak.sessions import list_sessions
-    from rolekeeper.keycloak.users import find_user
+    from rolekeeper.admin import sessions
 
-    async def read(_: "Kube", keycloak: "Realm") -> list[Json] | None:
-        if user is None:
-            return await list_sessions(keycloak)
-        found = await find_user(keycloak, user) if user.isprintable() else None
-        return await list_sessions(keycloak, found) if found else None
-
-    rows = options.run(read)
+    rows = options.run(lambda _, keycloak: sessions.rows(keycloak, user))
     print_list(options.output, "sessions", rows or [], _COLUMNS)
     if rows is None:
         complain(f"{user}: no such user in the realm {options.realm}", "error")
@@ -77,7 +69,7 @@ def logout(
     if not (ids or users):
         raise typer.BadParameter("name a session's id, or a user with --user")
 
-    from rolekeeper.keycloak.accounts import existing_user
+    from rolekeeper.admin.accounts import existing_user
     from rolekeeper.keycloak.sessions import end_session, end_sessions_of
 
     results = Results(options.output)

@@ -14,6 +14,7 @@ from rolekeeper.cli.output.terminal import NO, complain
 from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
 
 if TYPE_CHECKING:
+    from rolekeeper.admin.user_resources import UserResources
     from rolekeeper.keycloak.realm import Realm
     from rolekeeper.kube.client import Kube
 
@@ -50,7 +51,7 @@ def list_(
 ) -> None:
     """List local and federated users. Exits 1 if Keycloak cannot see all of a directory."""
     from rolekeeper.admin.directories import unseen_users
-    from rolekeeper.keycloak.user_list import Filter, list_users
+    from rolekeeper.admin.user_list import Filter, list_users
 
     wanted = Filter(
         text=search,
@@ -83,7 +84,7 @@ def set_password(
     ] = True,
 ) -> None:
     """Give local users a password, from a prompt or else from standard input."""
-    from rolekeeper.keycloak import accounts
+    from rolekeeper.admin import accounts
 
     act = partial(accounts.set_password, password=prompts.new_password(), temporary=temporary)
     _for_each(options, names, act)
@@ -93,7 +94,7 @@ def set_password(
 @keycloak_command
 def send_reset(options: KeycloakOptions, names: Names) -> None:
     """Email local users a link with which to choose a new password."""
-    from rolekeeper.keycloak import accounts
+    from rolekeeper.admin import accounts
 
     _for_each(options, names, accounts.send_reset)
 
@@ -102,27 +103,27 @@ def send_reset(options: KeycloakOptions, names: Names) -> None:
 @keycloak_command
 def unlock(options: KeycloakOptions, names: Names) -> None:
     """End a temporary or permanent lockout. A user whom a person disabled stays disabled."""
-    from rolekeeper.admin.user_resources import keeping_disabled
-    from rolekeeper.keycloak import accounts
+    from rolekeeper.admin import accounts
+    from rolekeeper.admin.user_resources import UserResources
 
-    _for_each(options, names, accounts.unlock, keeping_disabled)
+    _for_each(options, names, accounts.unlock, UserResources.keeping_disabled)
 
 
 @app.command()
 @keycloak_command
 def enable(options: KeycloakOptions, names: Names) -> None:
     """Let local users log in again."""
-    from rolekeeper.admin.user_resources import keeping_disabled
-    from rolekeeper.keycloak import accounts
+    from rolekeeper.admin import accounts
+    from rolekeeper.admin.user_resources import UserResources
 
-    _for_each(options, names, accounts.enable, keeping_disabled)
+    _for_each(options, names, accounts.enable, UserResources.keeping_disabled)
 
 
 @app.command()
 @keycloak_command
 def disable(options: KeycloakOptions, names: Names) -> None:
     """Stop local users from logging in, and from renewing their tokens."""
-    from rolekeeper.keycloak import accounts
+    from rolekeeper.admin import accounts
 
     _for_each(options, names, accounts.disable)
 
@@ -135,34 +136,33 @@ def delete(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask. Needed without a terminal.")] = False,
 ) -> None:
     """Delete local users that no User resource manages, and users who have left their directory."""
-    from rolekeeper.admin.user_resources import managing
-    from rolekeeper.keycloak import accounts
+    from rolekeeper.admin import accounts
+    from rolekeeper.admin.user_resources import UserResources
 
     if not yes:
         prompts.confirm(f"Delete {', '.join(names)} from the realm {options.realm}, for good?")
-    _for_each(options, names, accounts.delete, managing)
+    _for_each(options, names, accounts.delete, UserResources.managing)
 
 
 def _for_each(
     options: KeycloakOptions,
     names: list[str],
     act: Callable[..., Awaitable[str]],
-    resources: Callable[["Kube", str], Awaitable[dict[str, str]]] | None = None,
+    in_the_way: Callable[["UserResources", Json], str | None] | None = None,
 ) -> None:
-    """`act` gets the realm and the user, and with `resources` also the User in the way, or None."""
-    from rolekeeper.keycloak.accounts import existing_user
+    """`act` gets the realm and the user, and with `in_the_way` also the name of that User, or None."""
+    from rolekeeper.admin.accounts import existing_user
+    from rolekeeper.admin.user_resources import UserResources
 
     results = Results(options.output)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
-        in_the_way = await resources(kube, options.base_namespace) if resources else {}
+        resources = await UserResources.read(kube, options.base_namespace) if in_the_way else None
 
         async def one(name: str) -> str:
             user = await existing_user(keycloak, name)
-            if resources:
-                return await act(
-                    keycloak, user, in_the_way.get(user["id"]) or in_the_way.get(user["username"])
-                )
+            if in_the_way and resources:
+                return await act(keycloak, user, in_the_way(resources, user))
             return await act(keycloak, user)
 
         await results.each(map(str.lower, names), one)

@@ -139,17 +139,19 @@ class Comparison:
             if differs:
                 # Many groups hold the same roles.
                 if (question_type, key) not in self._regions:
-                    self._regions[question_type, key] = changed_regions(self._start(question_type, old, new))
+                    start = first_cursor(question_type, old, new, self._plurals)
+                    self._regions[question_type, key] = changed_regions(start)
                 yield from ((question_type, region) for region in self._regions[question_type, key])
         yield from (("coreItem", region) for region in changed_items(old.roles, new.roles))
 
-    def _start(self, question_type: str, old: Scope, new: Scope) -> Cursor:
-        if question_type == "url":
-            return UrlCursor(Spot.at(old.urls), Spot.at(new.urls))
-        resources = Resources(old, new, self._plurals)
-        if question_type == "table":
-            return TableCursor(Spot.at(old.tables), Spot.at(new.tables), resources)
-        return ResourceCursor(resources, by_kind=question_type == "gvk")
+
+def first_cursor(question_type: str, old: Scope, new: Scope, plurals: tuple[Plurals, Plurals]) -> Cursor:
+    if question_type == "url":
+        return UrlCursor(Spot.at(old.urls), Spot.at(new.urls))
+    resources = Resources(old, new, plurals)
+    if question_type == "table":
+        return TableCursor(Spot.at(old.tables), Spot.at(new.tables), resources)
+    return ResourceCursor(resources, by_kind=question_type == "gvk")
 
 
 def diff(old: RuleSet, new: RuleSet) -> list[Change]:

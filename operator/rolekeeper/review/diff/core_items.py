@@ -18,12 +18,7 @@ def changed_items(old: Collection[Role], new: Collection[Role]) -> Iterator[Regi
     (before, was), (after, now) = _side(old), _side(new)
     if (before, was) == (after, now):
         return
-    taken = {name for item in (*was, *now) for name in item.split("/")}
-    fresh = next(
-        name
-        for more in product(["", *ascii_lowercase], repeat=8)
-        if (name := "other" + "".join(more)) not in taken
-    )
+    fresh = _unused_name([*was, *now])
     for shift, items, others in (
         (Shift(before, _ALLOWED), now, was),
         (Shift(_ALLOWED, after), was, now),
@@ -32,10 +27,31 @@ def changed_items(old: Collection[Role], new: Collection[Role]) -> Iterator[Regi
         left_out = list(others)
         for item in items:
             if not any(covers(other, item) for other in others):
-                witness = ("*/*" if item == "*" else item).replace("*", fresh).split("/")
                 exceptions = [_pattern(other) for other in left_out if _overlap(item, other)]
-                yield Region(shift, _pattern(item), tuple(witness), exceptions)
+                yield Region(shift, _pattern(item), _witness(item, fresh), exceptions)
                 left_out.append(item)  # so that no two regions overlap
+
+
+def gained_items(old: Collection[Role], new: Collection[Role], own: Collection[Role]) -> Iterator[Region]:
+    """Those of `new` that neither `old` nor `own` gives. A region may hold more than is gained."""
+    (_, was), (_, now), (level, held) = _side(old), _side(new), _side(own)
+    for item in now:
+        if not any(covers(other, item) for other in (*was, *held)):
+            witness = _witness(item, _unused_name([*was, *now, *held]))
+            yield Region(Shift(level, _ALLOWED), _pattern(item), witness)
+
+
+def _unused_name(items: list[str]) -> str:
+    taken = {name for item in items for name in item.split("/")}
+    return next(
+        name
+        for more in product(["", *ascii_lowercase], repeat=8)
+        if (name := "other" + "".join(more)) not in taken
+    )
+
+
+def _witness(item: str, fresh: str) -> tuple[str, ...]:
+    return tuple(("*/*" if item == "*" else item).replace("*", fresh).split("/"))
 
 
 def _side(roles: Collection[Role]) -> tuple[Level, list[str]]:

@@ -1,6 +1,7 @@
 """The users that pass a filter, with the columns of EDA's Users page."""
 
 import asyncio
+import re
 from dataclasses import dataclass
 
 from rolekeeper.api.errors import RolekeeperError
@@ -27,7 +28,7 @@ class Filter:
         """As far as can be told with no further request."""
         federated = bool(user.get("federationLink"))
         return (
-            self.text.casefold() in " ".join(user.get(key) or "" for key in _SEARCHED).casefold()
+            self.text.casefold() in searched_text(user).casefold()
             and self.federated in (None, federated)
             and (federated or not self.local_password)
             and not (self.disabled and user["enabled"])
@@ -57,14 +58,30 @@ async def list_users(realm: Realm, wanted: Filter, *, partial: bool) -> list[Jso
 async def _candidates(realm: Realm, wanted: Filter, partial: bool) -> list[Json]:
     if wanted.group is not None:
         return await members_of(realm, await _group(realm, wanted.group))
-    if wanted.federated is not False:
-        try:
-            return await all_users(realm, "users")
-        except KeycloakError as error:
-            if error.status != 400:
-                raise
-            if not partial:
-                raise search_failed() from None
+    if wanted.federated is False:
+        return await _stored_users(realm)
+    return await matching_users(realm, "", partial=partial)
+
+
+def searched_text(user: Json) -> str:
+    return " ".join(user.get(key) or "" for key in _SEARCHED)
+
+
+async def matching_users(realm: Realm, text: str, *, partial: bool) -> list[Json]:
+    """All who have that in their `searched_text`, and perhaps others."""
+    # Keycloak reads quotes, wildcards and prefixes, and folds case in its own way: so it gets a plain part.
+    plain = max(re.findall(r"[-.@0-9A-Za-z]+", text), key=len, default="")
+    try:
+        return await all_users(realm, "users", **({"search": f"*{plain}*"} if plain else {}))
+    except KeycloakError as error:
+        if error.status != 400:
+            raise
+        if not partial:
+            raise search_failed() from None
+    return await _stored_users(realm)
+
+
+async def _stored_users(realm: Realm) -> list[Json]:
     return [user for query in STORED_USERS for user in await realm.all("users", **query)]
 
 

@@ -1,0 +1,63 @@
+"""The Secret in which the console keeps directories' passwords.
+
+Each password has a key of its own, so that a Federation changes its address and its password in one write.
+"""
+
+import secrets
+import time
+from base64 import b64encode
+from collections.abc import Collection
+
+from rolekeeper.admin.errors import Invalid, NotInForce
+from rolekeeper.admin.site import Site
+from rolekeeper.api.names import BIND_PASSWORDS_SECRET, Json
+from rolekeeper.kube.client import KubeError
+from rolekeeper.kube.resources import FEDERATIONS, SECRETS, Selection
+
+PLACEHOLDER = "*" * 10  # Keycloak's own
+_ORPHAN_SECONDS = 300  # longer than any request between storing a password and referring to it
+
+
+def check(password: str) -> None:
+    # Keycloak would look up the first in its vault, and reading the Secret would trim the second.
+    if "${" in password or password != password.removeprefix("\ufeff").rstrip("\r\n"):
+        raise Invalid("auth.bindCredential: has ${, or a line break at its end: use another password")
+
+
+def new_reference() -> Json:
+    return {"name": BIND_PASSWORDS_SECRET, "key": f"{int(time.time())}.{secrets.token_hex(6)}"}
+
+
+def key_in(spec: Json) -> str | None:
+    reference = ((spec.get("auth") or {}).get("bindCredential") or {}).get("secretRef") or {}
+    return reference.get("key") if reference.get("name") == BIND_PASSWORDS_SECRET else None
+
+
+async def store(site: Site, key: str, password: str) -> None:
+    try:
+        await _patch(site, {key: b64encode(password.encode()).decode()})
+    except KubeError as error:
+        if error.status != 404:
+            raise
+        why = f"the operator has not made the Secret {BIND_PASSWORDS_SECRET}: give it --console-url"
+        raise NotInForce(why) from None
+
+
+async def sweep(site: Site, done_with: Collection[str | None]) -> None:
+    """Removes those keys, and any that a crash has left, unless a Federation refers to them."""
+    secret = await site.kube.get(SECRETS, site.namespace, BIND_PASSWORDS_SECRET) or {}
+    used = {key_in(obj["spec"]) for obj in await site.kube.list(Selection(FEDERATIONS, site.namespace))}
+    unused = [
+        key for key in secret.get("data") or () if key not in used and (key in done_with or _is_old(key))
+    ]
+    if unused:
+        await _patch(site, dict.fromkeys(unused))
+
+
+def _is_old(key: str) -> bool:
+    stamp = key.partition(".")[0]
+    return stamp.isdigit() and time.time() - int(stamp) > _ORPHAN_SECONDS
+
+
+async def _patch(site: Site, data: Json) -> None:
+    await site.kube.patch(SECRETS, site.namespace, BIND_PASSWORDS_SECRET, {"data": data})

@@ -1,0 +1,206 @@
+"""Changes to groups. Their roles go into a UserGroup; their members and description go to Keycloak."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from rolekeeper.admin import group_list
+from rolekeeper.admin.access import changes_in, user_changes
+from rolekeeper.admin.bindings import Bindings, rebound, user_groups
+from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Federated, Invalid
+from rolekeeper.admin.guard import Guard
+from rolekeeper.admin.owners import refuse_if_owned
+from rolekeeper.admin.plans import ListEdit, Plan, Undo
+from rolekeeper.admin.rebinding import Rebinding, check_binding, is_cached
+from rolekeeper.admin.resources import Resources, in_force, is_unfinished, named
+from rolekeeper.admin.site import Site, for_each
+from rolekeeper.admin.user_edits import UserEdit
+from rolekeeper.admin.user_resources import UserResources
+from rolekeeper.api.groups import ADMINISTRATORS_PATH, federation_of
+from rolekeeper.api.names import ADMINISTRATOR, FEDERATIONS_GROUP, Json
+from rolekeeper.api.text import brief
+from rolekeeper.keycloak.groups import find_group, groups_of, members_of
+from rolekeeper.keycloak.users import find_user
+from rolekeeper.kube.resources import USERS
+from rolekeeper.review.diff.changes import Change
+
+
+@dataclass(frozen=True)
+class _Group:
+    """As it is. `keycloak` has no id for one that is yet to be made."""
+
+    keycloak: Json
+    bindings: Bindings
+    members: list[Json]  # left out for a directory's, which need not be up
+    view: Json
+
+    @classmethod
+    async def read(cls, site: Site, group: Json, bindings: Bindings | None = None) -> "_Group":
+        bindings = bindings or await Bindings.read(site)
+        is_local = "id" in group and not federation_of(group["path"])
+        members = await members_of(site.realm, group) if is_local else []
+        providers = await group_list.provider_ids(site, [group])
+        return cls(group, bindings, members, group_list.view(group, bindings, providers, members))
+
+
+async def create(guard: Guard, name: str, description: str, roles: list[str], usernames: list[str]) -> Plan:
+    site, path, request = guard.site, f"/{name}", [name, description, roles, usernames]
+    if "/" in name or name == FEDERATIONS_GROUP:
+        raise Invalid(f"name: a local group's name has no / and is not {FEDERATIONS_GROUP}")
+    bindings, made = await Bindings.read(site), await find_group(site.realm, name)
+    resource = bindings.counting(path)
+    if (made or resource) and not (resource and is_unfinished(resource, request)):
+        raise AlreadyExists(f"name: the group {name} exists already")
+    group = await _Group.read(site, made or {"name": name, "path": path}, bindings)
+    rebinding = await Rebinding.checked(guard, bindings, group.keycloak, roles)
+    joining = [user for user in await _users(site, usernames) if user["username"] not in group.view["users"]]
+    edits, changes = await _member_edits(guard.under(rebinding.rules), group.keycloak, joining, [])
+
+    async def apply(undo: Undo) -> Json:
+        written = await rebinding.apply(undo, request)
+        if (now := await find_group(site.realm, name)) is None:
+            raise Conflict(f"someone else has deleted the group {name} meanwhile")
+        group.keycloak.update(now)  # the edits need its id
+        undo.add(f"the group {name}", partial(_unmake, site, written, now))
+        await _describe(site, now, description, undo)
+        for change in edits:
+            await change.apply(undo)
+        await user_groups(site).finish(written)
+        return (await _Group.read(site, await site.by_id("groups", now["id"]))).view
+
+    after = {"name": name, "description": description, "roles": roles, "users": usernames}
+    return Plan(None, after, apply, [*changes_in(rebinding.effects), *changes])
+
+
+async def _unmake(site: Site, resource: Json, group: Json) -> None:
+    await user_groups(site).destroy(resource)  # first, or the operator would make the group again
+    await site.realm.delete("groups", group["id"])
+
+
+async def edit(
+    guard: Guard,
+    uuid: str,
+    *,
+    name: str | None = None,
+    description: str | None = None,
+    roles: ListEdit | None = None,
+    members: ListEdit | None = None,
+) -> Plan:
+    """What is None stays. Members go by their names."""
+    site = guard.site
+    group = await _Group.read(site, await group_list.existing(site, uuid))
+    found, before = group.keycloak, group.view
+    if name not in (None, found["name"]):
+        raise Invalid(f"name: cannot be changed from {found['name']}")
+    await guard.touching(found)
+    after = {**before, "description": before["description"] if description is None else description}
+    if before["isFederated"] and after["description"] != before["description"]:
+        raise Federated(f"{found['path']} is a directory's group: only its roles can be changed here")
+    rebinding = None
+    if roles and (wanted := roles.applied_to(before["roles"])) != before["roles"]:
+        rebinding, after["roles"] = await Rebinding.checked(guard, group.bindings, found, wanted), wanted
+    join, leave = await _moves(site, group, members) if members else ([], [])
+    after["users"] = sorted({*before["users"], *_names(join)} - {*_names(leave)})
+    leaving, losses = await _member_edits(guard, found, [], leave)
+    joining, gains = await _member_edits(
+        guard.under(rebinding.rules) if rebinding else guard, found, join, []
+    )
+
+    async def apply(undo: Undo) -> Json:
+        for change in leaving:
+            await change.apply(undo)
+        if rebinding:
+            await rebinding.apply(undo)
+        await _describe(site, found, after["description"], undo)
+        for change in joining:
+            await change.apply(undo)
+        now = await _Group.read(site, await site.by_id("groups", uuid))
+        return now.view | ({"users": list(members.items)} if members and before["isFederated"] else {})
+
+    return Plan(before, after, apply, [*changes_in(rebinding.effects if rebinding else []), *losses, *gains])
+
+
+async def edit_member(guard: Guard, uuid: str, user_id: str, *, member: bool) -> Plan:
+    user = await guard.site.by_id("users", user_id)
+    return await edit(guard, uuid, members=ListEdit("add" if member else "remove", [user["username"]]))
+
+
+async def _moves(site: Site, group: _Group, edit: ListEdit) -> tuple[list[Json], list[Json]]:
+    """Who joins, and who leaves."""
+    current = (
+        await group_list.members(site, group.view["uuid"]) if group.view["isFederated"] else group.members
+    )
+    wanted = ListEdit(edit.verb, [name.lower() for name in edit.items]).applied_to(_names(current))
+    join = await _users(site, [name for name in wanted if name not in _names(current)])
+    return join, [user for user in current if user["username"] not in wanted]
+
+
+def _names(users: Sequence[Json]) -> list[str]:
+    return [user["username"] for user in users]
+
+
+async def _users(site: Site, usernames: Sequence[str]) -> list[Json]:
+    async def find(name: str) -> Json:
+        if not name.strip() or (user := await find_user(site.realm, name)) is None:
+            raise Invalid(f"users: there is no user {brief(name)}: give names, not uuids")
+        return user
+
+    return await for_each(list(dict.fromkeys(map(str.lower, usernames))), find)
+
+
+async def _member_edits(
+    guard: Guard, group: Json, join: list[Json], leave: list[Json]
+) -> tuple[list[UserEdit], list[Change]]:
+    if not (join or leave):
+        return [], []
+    site, path = guard.site, group["path"]
+    resources = await UserResources.read(site.kube, site.namespace)
+    edits = [
+        *(UserEdit(guard, user, resources.of(user), leave=[group]) for user in leave),
+        *(UserEdit(guard, user, resources.of(user), join=[group]) for user in join),
+    ]
+
+    async def checked(edit: UserEdit) -> list[Change]:
+        await edit.check()
+        held = set(await groups_of(site.realm, edit.user))
+        return await user_changes(guard.rules, edit.user["username"], held, held ^ {path})
+
+    return edits, [change for changes in await for_each(edits, checked) for change in changes]
+
+
+async def _describe(site: Site, group: Json, description: str, undo: Undo) -> None:
+    if description != (earlier := group.get("description") or ""):
+        write = partial(site.realm.put, "groups", group["id"])
+        await write(body={"name": group["name"], "description": description})
+        undo.add("the description", partial(write, body={"name": group["name"], "description": earlier}))
+
+
+async def delete(guard: Guard, uuid: str) -> Plan:
+    site = guard.site
+    group = await _Group.read(site, await group_list.existing(site, uuid))
+    found, path = group.keycloak, group.keycloak["path"]
+    await guard.group(found)
+    await guard.leaving(found)
+    if path == ADMINISTRATORS_PATH:
+        raise BuiltIn(f"the group {ADMINISTRATOR} is built in, and cannot be deleted")
+    if group.view["isFederated"]:
+        raise Federated(f"{path} is a directory's group: delete it there, or take its roles away")
+    if found.get("subGroupCount"):
+        raise Conflict(f"{path} has subgroups, which would go with it: delete them first")
+    changed = await check_binding(guard, group.bindings, path, rebound(guard.rules, path, None))
+    users = (await UserResources.read(site.kube, site.namespace)).objects
+    declaring = [obj for obj in users if path[1:] in (obj.get("spec") or {}).get("groups", ())]
+    for obj in (*group.bindings.naming(path), *declaring):
+        refuse_if_owned(obj)
+
+    async def apply(undo: Undo) -> None:
+        for obj in reversed(group.bindings.naming(path)):  # or a newer one would begin to count
+            await user_groups(site).destroy(obj)
+            undo.keep(f"deleting {named(obj)}")
+        for obj in declaring:
+            others = [name for name in obj["spec"]["groups"] if name != path[1:]]
+            await Resources(site.kube, USERS, site.namespace).update(obj, {**obj["spec"], "groups": others})
+        await in_force(f"the end of the roles of {path}", partial(is_cached, site, path, None), revokes=True)
+        await site.realm.delete("groups", uuid)
+
+    return Plan(group.view, None, apply, changes_in(changed))

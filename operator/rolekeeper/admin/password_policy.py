@@ -1,0 +1,87 @@
+"""The password policy. It is read from Keycloak, and written as a PasswordPolicy."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from pydantic import ValidationError
+
+from rolekeeper.admin.errors import Invalid
+from rolekeeper.admin.guard import Guard
+from rolekeeper.admin.owners import owner_field, refuse_if_owned
+from rolekeeper.admin.plans import Plan, Undo
+from rolekeeper.admin.resources import Resources, in_force, named
+from rolekeeper.admin.site import Site
+from rolekeeper.api.claims import created_at
+from rolekeeper.api.faults import faults_of
+from rolekeeper.api.names import Json
+from rolekeeper.api.password_policies import DEFAULTS, PasswordPolicySpec
+from rolekeeper.keycloak.password_policy import LOCKOUT_FIELDS, conflict, fields_of, realm_changes
+from rolekeeper.kube.resources import PASSWORD_POLICIES
+
+_NAME = "password-policy"
+
+
+def _resources(site: Site) -> Resources:
+    return Resources(site.kube, PASSWORD_POLICIES, site.namespace)
+
+
+async def _counting(site: Site) -> Json | None:
+    found = await _resources(site).all()
+    return min(found, key=lambda obj: (created_at(obj), obj["metadata"]["name"]), default=None)
+
+
+async def read(site: Site, *, defaults: bool = False) -> Json:
+    if defaults:
+        return dict(DEFAULTS)
+    return fields_of(await site.realm.get()) | owner_field(await _counting(site))
+
+
+async def update(guard: Guard, fields: Json) -> Plan:
+    """What `fields` leaves out stays."""
+    site = guard.site
+    guard.full_access("changing the password policy")
+    settings, found = await site.realm.get(), await _counting(site)
+    refuse_if_owned(found)
+    before, declared = fields_of(settings), (found or {}).get("spec") or {}
+    changed = {name: value for name, value in fields.items() if value != before[name]}
+    spec = declared | _declarable(before, fields) | changed
+    if "resetTimeSeconds" not in changed and conflict(settings | realm_changes(settings, spec), spec):
+        del spec["resetTimeSeconds"]  # it cannot hold, and was only sent back as it was read
+    try:
+        PasswordPolicySpec.model_validate(spec)
+    except ValidationError as error:
+        raise Invalid.of(error) from None
+    later = settings | realm_changes(settings, spec)
+    if why := conflict(later, spec):
+        raise Invalid(f"resetTimeSeconds: {why}")
+
+    async def apply(undo: Undo) -> None:
+        resources = _resources(site)
+        if found:
+            written = await resources.update(found, spec)
+        else:
+            written = await resources.create(resources.draft(_NAME, spec))
+        # A field that is removed takes our default, so the realm's own values are declared in its place.
+        earlier = _declarable(before, spec) | declared
+        undo.add(f"the change to {named(written)}", partial(resources.update, written, earlier))
+        await in_force(named(written), partial(_is_applied, resources, written))
+
+    return Plan(before, fields_of(later), apply)
+
+
+def _declarable(realm: Json, names: Iterable[str]) -> Json:
+    """The realm's values for those fields, if a resource can hold them and would change nothing by it."""
+    values = {name: realm[name] for name in names if realm["maxLoginFailure"] or name not in LOCKOUT_FIELDS}
+    try:
+        PasswordPolicySpec.model_validate(values)
+    except ValidationError as error:
+        refused = {fault.path[0] for fault in faults_of(error)}
+        return {name: value for name, value in values.items() if name not in refused}
+    return values
+
+
+async def _is_applied(resources: Resources, written: Json) -> bool:
+    outcome = await resources.outcome(written)
+    if outcome and outcome.stalled:
+        raise Invalid(outcome.message)
+    return outcome is not None and outcome.ready

@@ -1,0 +1,171 @@
+"""Writes resources, and waits until the operator has acted on them."""
+
+import asyncio
+import re
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from rolekeeper.admin.errors import AlreadyExists, Conflict, NotInForce, RevocationPending
+from rolekeeper.admin.plans import Undo, digest
+from rolekeeper.api.names import CONSOLE, Json
+from rolekeeper.kube.client import Kube, KubeError
+from rolekeeper.kube.resources import Resource, Selection
+
+T = TypeVar("T")
+
+CREATED_BY = {"app.kubernetes.io/created-by": CONSOLE}
+# On a creation until its last step, with a digest of the request: the same request may then finish it.
+_UNFINISHED = "rolekeeper.io/unfinished"
+_OPERATOR_SECONDS = 10
+_ATTEMPTS = 5
+_LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
+_is_dotted_labels = re.compile(rf"{_LABEL}(\.{_LABEL})*").fullmatch
+
+
+class Outcome(NamedTuple):
+    ready: bool
+    stalled: bool
+    reason: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Of one kind, in one namespace. No write overwrites a spec that it has not seen."""
+
+    kube: Kube
+    resource: Resource
+    namespace: str
+
+    async def all(self) -> list[Json]:
+        return await self.kube.list(Selection(self.resource, self.namespace))
+
+    async def get(self, name: str) -> Json | None:
+        return await self.kube.get(self.resource, self.namespace, name) if is_object_name(name) else None
+
+    def draft(self, name: str, spec: Json, annotations: Json | None = None) -> Json:
+        meta = {"namespace": self.namespace, "name": name, "labels": CREATED_BY}
+        kind = {"apiVersion": self.resource.api_version, "kind": self.resource.kind}
+        return {**kind, "metadata": {**meta, "annotations": annotations or {}}, "spec": spec}
+
+    async def create(self, draft: Json, request: object = None) -> Json:
+        """With a `request`, it stays open to that request until `finish`."""
+        if request is not None:
+            draft = _annotated(draft, {_UNFINISHED: digest(request)})
+        try:
+            return await self.kube.put(self.resource, draft)
+        except KubeError as error:
+            if error.status != 409:
+                raise
+            raise AlreadyExists(f"{named(draft)} exists already") from None
+
+    async def finish(self, obj: Json) -> None:
+        if _UNFINISHED in (obj["metadata"].get("annotations") or {}):
+            await self._retrying(obj, lambda now: self.kube.put(self.resource, _annotated(now, {})))
+
+    async def update(self, obj: Json, spec: Json) -> Json:
+        return await self._retrying(obj, lambda now: self.kube.put(self.resource, {**now, "spec": spec}))
+
+    async def edit(self, obj: Json, spec: Json, undo: Undo, *, revokes: bool = False) -> Json:
+        written = await self.update(obj, spec)
+        if revokes:
+            undo.keep(f"the change to {named(obj)}")
+        else:
+            undo.add(f"the change to {named(obj)}", lambda: self.update(written, obj.get("spec") or {}))
+        return written
+
+    async def remove(self, obj: Json) -> None:
+        """What it stands for in Keycloak goes as its deletionPolicy says."""
+
+        async def delete(now: Json) -> None:
+            meta = now["metadata"]
+            await self.kube.delete(self.resource, self.namespace, meta["name"], meta["resourceVersion"])
+
+        await self._retrying(obj, delete)
+
+    async def destroy(self, obj: Json) -> None:
+        """What it stands for in Keycloak goes too."""
+        if await self.get(obj["metadata"]["name"]):
+            await self.remove(await self.update(obj, {**(obj.get("spec") or {}), "deletionPolicy": "Delete"}))
+
+    async def outcome(self, written: Json) -> Outcome | None:
+        """None until the operator has handled that generation."""
+        now = await self.get(written["metadata"]["name"])
+        if now is None or not _same_spec(now, written):
+            raise _overtaken(written)
+        return outcome_of(now)
+
+    async def _retrying(self, seen: Json, write: Callable[[Json], Awaitable[T]]) -> T:
+        """The operator's status writes change the version too."""
+        now: Json | None = seen
+        for _ in range(_ATTEMPTS):
+            if now is None or not _same_spec(now, seen):
+                break
+            try:
+                return await write(now)
+            except KubeError as error:
+                if error.status not in (404, 409):
+                    raise
+            now = await self.get(seen["metadata"]["name"])
+        raise _overtaken(seen)
+
+
+def named(obj: Json) -> str:
+    return f"the {obj['kind']} {obj['metadata']['name']}"
+
+
+def is_object_name(name: str) -> bool:
+    return len(name) <= 253 and bool(_is_dotted_labels(name))
+
+
+def object_name(display_name: str) -> str:
+    """The name itself if it will do, and otherwise one that no other display name gives."""
+    if is_object_name(display_name):
+        return display_name
+    words = "-".join(re.findall("[a-z0-9]+", display_name.lower()))[:50].rstrip("-")
+    return f"{words}-{digest(display_name)[:10]}".lstrip("-")
+
+
+def is_unfinished(obj: Json, request: object) -> bool:
+    return (obj["metadata"].get("annotations") or {}).get(_UNFINISHED) == digest(request)
+
+
+def outcome_of(obj: Json) -> Outcome | None:
+    conditions = {c["type"]: c for c in (obj.get("status") or {}).get("conditions", ())}
+    ready = conditions.get("Ready")
+    if not ready or ready["observedGeneration"] != obj["metadata"]["generation"]:
+        return None
+    return Outcome(ready["status"] == "True", "Stalled" in conditions, ready["reason"], ready["message"])
+
+
+async def in_force(
+    what: str,
+    check: Callable[[], Awaitable[T | None]],
+    *,
+    revokes: bool = False,
+    seconds: float = _OPERATOR_SECONDS,
+) -> T:
+    """Waits until `check` gives something true."""
+    deadline, pause = time.monotonic() + seconds, 0.01
+    while not (result := await check()):
+        if time.monotonic() > deadline:
+            why = f"the operator has not put {what} in force within {seconds:g} s: see `rolekeeper status`"
+            raise RevocationPending(f"it is saved, but {why}") if revokes else NotInForce(why)
+        await asyncio.sleep(pause)
+        pause = min(pause * 1.5, 0.1)
+    return result
+
+
+def _annotated(obj: Json, unfinished: Json) -> Json:
+    others = {k: v for k, v in (obj["metadata"].get("annotations") or {}).items() if k != _UNFINISHED}
+    return {**obj, "metadata": {**obj["metadata"], "annotations": others | unfinished}}
+
+
+def _same_spec(one: Json, other: Json) -> bool:
+    return all(one["metadata"][key] == other["metadata"][key] for key in ("uid", "generation"))
+
+
+def _overtaken(obj: Json) -> Conflict:
+    return Conflict(f"someone else has changed {named(obj)} meanwhile: read it again, and retry")

@@ -1,0 +1,1 @@
+"""Serves what administrators do, guarded by our own roles."""

@@ -1,0 +1,1 @@
+"""EDA's administrative API. Handlers only parse and delegate to `admin`."""

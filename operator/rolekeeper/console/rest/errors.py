@@ -1,0 +1,101 @@
+"""The one table from exceptions to answers."""
+
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from rolekeeper.admin import errors
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.faults import fault_of, summary
+from rolekeeper.api.names import Json
+from rolekeeper.authorizer.errors import BadToken, ExpiredToken, NotReady
+from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Unavailable
+from rolekeeper.kube.client import KubeError
+
+
+class Error(BaseModel):
+    type: str = Field(description="The kind of error, in one word for programs.")
+    message: str = Field(description="The field or object, the cause and the cure.")
+    example: dict[str, Any] | None = Field(
+        None, description="Of an Escalation: access that the caller lacks."
+    )
+
+
+class TooLarge(RolekeeperError):
+    pass
+
+
+class PreconditionFailed(RolekeeperError):
+    pass
+
+
+# The first that fits. The type is the class's own name.
+_STATUSES: tuple[tuple[type[Exception], int], ...] = (
+    (errors.Invalid, 400),
+    (errors.LoggedOut, 401),
+    (errors.Forbidden, 403),
+    (errors.NotFound, 404),
+    (errors.Conflict, 409),
+    (PreconditionFailed, 412),
+    (TooLarge, 413),
+    (errors.NotInForce, 503),
+    (errors.Incomplete, 503),
+    (errors.WrongIssuer, 503),
+    (NotRevoked, 503),
+    (NotReady, 503),
+)
+# By the status with which Keycloak or Kubernetes refuses.
+_REFUSALS = {400: (400, "Invalid"), 422: (400, "Invalid"), 404: (404, "NotFound"), 409: (409, "Conflict")}
+
+
+def _described(error: Exception) -> tuple[int, str, str]:
+    for kind, status in _STATUSES:
+        if isinstance(error, kind):
+            return status, type(error).__name__, str(error)
+    match error:
+        case ExpiredToken():  # EDA's editor plug-in looks for these words
+            return 401, "TokenExpired", "Access token has expired: renew it, or log in again"
+        case BadToken():
+            return 401, "InvalidAuthHeader", str(error)
+        case RequestValidationError():
+            details = ({**detail, "loc": detail["loc"][1:] or detail["loc"]} for detail in error.errors())
+            return 400, "Invalid", summary([fault_of(detail) for detail in details])  # type: ignore[arg-type]
+        case HTTPException():
+            cure = "see /openapi.json for the routes and their methods"
+            return error.status_code, HTTPStatus(error.status_code).phrase.replace(" ", ""), cure
+        case KeycloakError() | KubeError():
+            return _from_server(error)
+        case RolekeeperError():
+            return 409, "Conflict", str(error)
+    return 500, "InternalError", "the console has failed: see its log"
+
+
+def _from_server(error: KeycloakError | KubeError) -> tuple[int, str, str]:
+    server = "Keycloak" if isinstance(error, KeycloakError) else "Kubernetes"
+    if error.status in _REFUSALS and not isinstance(error, Unavailable):
+        return *_REFUSALS[error.status], f"{server} refuses it: {error}"
+    # An admission policy or a quota, as opposed to our own lack of rights.
+    if isinstance(error, KubeError) and error.status == 403 and " cannot " not in str(error):
+        return 409, "Conflict", f"{server} refuses it: {error}"
+    return 503, f"{server}Unavailable", str(error) if server in str(error) else f"{server} fails: {error}"
+
+
+def response_for(request: Request, error: Exception) -> JSONResponse:
+    status, kind, message = _described(error)
+    body: Json = {"type": kind, "message": ". ".join([message, *getattr(error, "__notes__", ())])}
+    request.state.record.reason = body["message"]
+    if isinstance(error, errors.Escalation):
+        body["example"] = error.example
+    headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
+    if status == 401:
+        headers["WWW-Authenticate"] = 'Bearer realm="rolekeeper"'
+    return JSONResponse(body, status, headers)
+
+
+async def handle(request: Request, error: Exception) -> JSONResponse:
+    return response_for(request, error)

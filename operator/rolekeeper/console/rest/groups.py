@@ -1,0 +1,125 @@
+"""Groups, their roles and their members."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Depends, Path, Query, Response
+from fastapi.responses import JSONResponse
+
+from rolekeeper.admin import group_list, groups, roles
+from rolekeeper.admin.bindings import Bindings
+from rolekeeper.admin.plans import ListEdit
+from rolekeeper.console.rest.calls import (
+    Here,
+    Paging,
+    Partial,
+    Write,
+    check_uuid,
+    in_order,
+    item,
+    reading,
+    writing,
+)
+from rolekeeper.console.rest.models import Group, Member, NewGroup, Role
+
+router = APIRouter(tags=["groups"])
+
+
+async def _detail(
+    full_roles: Annotated[bool | None, Query(alias="fullRoles")] = None,
+    full_users: Annotated[bool | None, Query(alias="fullUsers")] = None,
+    old_full_roles: Annotated[bool, Query(alias="full-roles", deprecated=True)] = False,
+    old_full_users: Annotated[bool, Query(alias="full-users", deprecated=True)] = False,
+    partial: Partial = False,
+) -> dict[str, bool]:
+    return {
+        "full_roles": old_full_roles if full_roles is None else full_roles,
+        "full_users": old_full_users if full_users is None else full_users,
+        "partial": partial,
+    }
+
+
+Detail = Annotated[dict[str, bool], Depends(_detail)]
+References = Annotated[list[str], Body(description="ClusterRoles as name, and Roles as namespace:name.")]
+UserId = Annotated[str, Path(alias="userID")]
+
+
+@router.get("/groups", **reading("adminGetUserGroups", list[Group]))
+async def list_groups(site: Here, page: Paging, detail: Detail) -> Response:
+    return JSONResponse(await group_list.listed(site, page, **detail))
+
+
+@router.post("/groups", **writing("adminCreateUserGroup", Group, 201))
+async def create_group(write: Write, body: NewGroup) -> Response:
+    references = list(dict.fromkeys(body.roles or ()))
+    return await write(
+        lambda guard: groups.create(guard, body.name, body.description or "", references, body.users or []),
+        201,
+        lambda view: in_order(view, "users", body.users),
+    )
+
+
+@router.get("/groups/{uuid}", **reading("adminGetUserGroup", Group))
+async def read_group(site: Here, uuid: str, detail: Detail) -> Response:
+    return item((await group_list.views(site, [await group_list.existing(site, uuid)], **detail))[0])
+
+
+@router.put("/groups/{uuid}", **writing("adminUpdateUserGroup", Group, 200))
+async def change_group(write: Write, uuid: str, body: Group) -> Response:
+    check_uuid(body.uuid, uuid)
+    bound, members = (
+        None if sent is None else ListEdit("replace", sent) for sent in (body.roles, body.users)
+    )
+    return await write(
+        lambda guard: groups.edit(
+            guard, uuid, name=body.name, description=body.description, roles=bound, members=members
+        ),
+        200,
+        lambda view: in_order(view, "users", body.users),
+    )
+
+
+@router.delete("/groups/{uuid}", **writing("adminDeleteUserGroup"))
+async def delete_group(write: Write, uuid: str) -> Response:
+    return await write(lambda guard: groups.delete(guard, uuid))
+
+
+@router.get("/groups/{uuid}/roles", **reading("adminGetRolesOfUserGroup", list[Role]))
+async def list_roles_of_group(site: Here, uuid: str) -> Response:
+    references = (await Bindings.read(site)).roles_of((await group_list.existing(site, uuid))["path"])
+    return JSONResponse(list((await roles.by_reference(site, references)).values()))
+
+
+@router.post("/groups/{uuid}/roles", **writing("adminAddRolesToUserGroup"))
+async def add_roles(write: Write, uuid: str, references: References) -> Response:
+    return await write(lambda guard: groups.edit(guard, uuid, roles=ListEdit("add", references)))
+
+
+@router.put("/groups/{uuid}/roles", **writing("adminSetRolesOfUserGroup"))
+async def replace_roles(write: Write, uuid: str, references: References) -> Response:
+    return await write(lambda guard: groups.edit(guard, uuid, roles=ListEdit("replace", references)))
+
+
+@router.delete("/groups/{uuid}/roles", **writing("adminRemoveRolesFromUserGroup"))
+async def remove_roles(write: Write, uuid: str, references: References) -> Response:
+    return await write(lambda guard: groups.edit(guard, uuid, roles=ListEdit("remove", references)))
+
+
+@router.get("/groups/{uuid}/users", **reading("adminGetUsersOfUserGroup", list[str]))
+async def list_members(site: Here, page: Paging, uuid: str) -> Response:
+    members = page.of(await group_list.members(site, uuid), lambda user: user["username"])
+    return JSONResponse([user["id"] for user in members])
+
+
+@router.post("/groups/{uuid}/users", **writing("adminAddUserToUserGroup"))
+async def add_member(write: Write, uuid: str, body: Member) -> Response:
+    return await write(lambda guard: groups.edit_member(guard, uuid, body.user_id, member=True))
+
+
+@router.put("/groups/{uuid}/users/{userID}", **writing("adminPutUserInUserGroup"))
+async def put_member(write: Write, uuid: str, user_id: UserId) -> Response:
+    return await write(lambda guard: groups.edit_member(guard, uuid, user_id, member=True))
+
+
+@router.delete("/groups/{uuid}/users/{userID}", **writing("adminRemoveUserFromUserGroup"))
+async def remove_member(write: Write, uuid: str, user_id: UserId) -> Response:
+    return await write(lambda guard: groups.edit_member(guard, uuid, user_id, member=False))

@@ -1,0 +1,53 @@
+"""Holds the console's answers against its own OpenAPI document, and against Nokia's where that is present."""
+
+import json
+import re
+from functools import cache
+
+from jsonschema import Draft4Validator, Draft202012Validator
+
+from rolekeeper.console.app import routes
+from testbed import ROOT
+
+NOKIAS = ROOT.parent / "shared/eda/core-openapi-26.4.json"
+
+
+@cache
+def ours():
+    return routes().openapi()
+
+
+@cache
+def nokias():
+    """None if it is not there. It is changed only by the exceptions that docs/reference/rest-api.md lists."""
+    if not NOKIAS.exists():
+        return None
+    document = json.loads(NOKIAS.read_text())
+    schemas = document["components"]["schemas"]
+    schemas["ResourceRule"]["properties"]["permissions"]["enum"].append("readPropose")
+    schemas["AccessResult"]["properties"]["access"]["enum"].append("allowed")
+    return document
+
+
+def operations(document):
+    """As (METHOD, path, description)."""
+    return [(m.upper(), path, o) for path, methods in document["paths"].items() for m, o in methods.items()]
+
+
+def check(method, uri, answer):
+    path, _, query = uri.partition("?")
+    _check(ours(), Draft202012Validator, method, path, answer)
+    if nokias() and "dryRun" not in query:
+        _check(nokias(), Draft4Validator, method, path, answer)
+
+
+def _check(document, validator, method, path, answer):
+    for found, template, operation in operations(document):
+        if found == method and re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", template), path):
+            responses = operation["responses"]
+            assert str(answer.status) in responses or answer.status >= 400, (method, path, answer.status)
+            response = responses.get(str(answer.status)) or responses["default"]
+            if "$ref" in response:
+                response = document["components"]["responses"][response["$ref"].rpartition("/")[2]]
+            if schema := response.get("content", {}).get("application/json", {}).get("schema"):
+                validator({**schema, "components": document["components"]}).validate(answer.body)
