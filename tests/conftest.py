@@ -108,10 +108,12 @@ def smtp():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker gets all tests of the shared Keycloak: a second would have to start and warm up too."""
+    """Two workers get all tests of a shared Keycloak: each more would have to start and warm one up too."""
     for item in items:
         if "keycloak_server" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("keycloak"))
+            item.add_marker(
+                pytest.mark.xdist_group("console" if item.path.parent.name == "console" else "keycloak")
+            )
 
 
 @pytest.hookimpl(wrapper=True)

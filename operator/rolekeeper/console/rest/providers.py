@@ -23,7 +23,7 @@ def _fields(body: Provider) -> Json:
     """As a Federation has them."""
     if (vendor := _VENDORS.get((body.vendor or "").lower())) is None:
         raise Invalid("vendor: must be ad for Active Directory, or other")
-    fields = _set(body.given(*_NOT_FIELDS)) | {"vendor": vendor} | _auth(body.auth)
+    fields: Json = _set(body.given(*_NOT_FIELDS)) | {"vendor": vendor} | _auth(body.auth)
     if groups := fields.get("groupSupport"):
         fields["groupSupport"] = _set({key.replace("NameLDAP", "nameLDAP"): v for key, v in groups.items()})
     return fields
