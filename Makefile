@@ -44,7 +44,7 @@ test-kind: image control-plane ## Run the demo's scenarios against the image on 
 soak: control-plane ## Run the fault test for SOAK_ROUNDS rounds, from SOAK_SEED
 	SOAK_ROUNDS=$(SOAK_ROUNDS) SOAK_SEED=$(SOAK_SEED) $(BIN)/pytest -s tests/faults/test_chaos.py
 
-bench: control-plane $(PEERS) ## Measure speed and write docs/reference/performance.md; ONLY=name runs one group
+bench: control-plane keycloak $(PEERS) ## Measure speed and write docs/reference/performance.md; ONLY=name runs one group
 	@$(WITH_TESTBED) -m benchmarks $(ONLY)
 
 lint: $(VENV) ## ruff, mypy and import-linter
@@ -57,7 +57,7 @@ format: $(VENV) ## Format the code
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-generate: control-plane ## Write crds/, manifests/, schemas/, the chart's CRDs, the cache's schema and the docs' tables
+generate: control-plane ## Write crds/, manifests/, schemas/, the chart's CRDs, and the docs' schemas and tables
 	$(WITH_TESTBED) scripts/generate.py
 
 check-generated: control-plane ## Fail if a generated file is out of date

@@ -12,6 +12,7 @@ from doc_tables import doc_tables
 
 from rolekeeper.api.crds import definitions
 from rolekeeper.api.editor_schemas import editor_schemas
+from rolekeeper.console.app import routes
 from rolekeeper.rules.cache.format import json_schema
 from testbed import ROOT, chart
 
@@ -47,6 +48,10 @@ def cache_schema() -> Files:
     return {ROOT / "docs/reference/rule-cache.schema.json": json.dumps(json_schema(), indent=2) + "\n"}
 
 
+def console_document() -> Files:
+    return {ROOT / "docs/reference/console-openapi.json": json.dumps(routes().openapi(), indent=1) + "\n"}
+
+
 def schemas() -> Files:
     return {ROOT / "schemas" / name: json.dumps(s, indent=2) + "\n" for name, s in editor_schemas().items()}
 
@@ -80,7 +85,7 @@ def main() -> int:
     parser.add_argument("--check", action="store_true", help="write nothing; fail if a file is out of date")
     check = parser.parse_args().check
     stale = False
-    for generator in (crds, cache_schema, schemas, manifests, doc_tables):
+    for generator in (crds, cache_schema, console_document, schemas, manifests, doc_tables):
         for path, text in differences(generator).items():
             stale = True
             print(f"{path.relative_to(ROOT)}: {'out of date, run `make generate`' if check else 'updated'}")

@@ -50,7 +50,6 @@ def test_it_has_exactly_its_rights_and_the_authorizer_no_more(cluster):
     policy = may("get", "configmaps") | may("list watch", "configmaps", "rule-cache")
     policy |= may("list watch", "leases", "rolekeeper")
     rights = policy.union(
-        may("get", "leases", "rolekeeper"),
         *(may(WRITE, resource) for resource in ("roles", "clusterroles", "usergroups", "federations")),
         may("get list create update", "passwordpolicies"),
         may("get list update delete", "users"),

@@ -12,17 +12,20 @@ from rolekeeper.kube.resources import (
     USER_GROUPS,
     USERS,
 )
+from testbed import ROOT
 from testbed.admin_api import LOGIN, provider_body, role_body, user_body
 from testbed.directory import BIND_PASSWORD
+from testbed.packages import program
 from testbed.roles import resource, table, url
 from testbed.site import PASSWORD
+from testbed.tools import environment, run
 from testbed.wait import eventually
 
 NEW_PASSWORD = "second-Pa55word-of-a-user"
 STARS = "*" * 10
 
 
-def test_a_days_work(site, directory, smtp):
+def test_a_days_work(site, directory, smtp, tmp_path):
     site.open(trustedProxies=["127.0.0.0/8"])
     with site.cluster.authorizer({"authorizer": {"enabled": True, "issuer": site.issuer}}) as authorizer:
         clients_start_up(site)
@@ -41,6 +44,7 @@ def test_a_days_work(site, directory, smtp):
         sessions_are_ended(site)
         the_built_ins_stay(site, noc)
         all_is_deleted(site, noc, provider)
+    the_guide_works(site, tmp_path)
     every_write_is_on_record(site)
     site.assert_untold(PASSWORD, NEW_PASSWORD, BIND_PASSWORD, site.admin_password())
     assert site.console.stop() == 0
@@ -389,6 +393,17 @@ def all_is_deleted(site, noc, provider):
     assert [group["name"] for group in root("GET", "groups")] == ["system-administrator"]
     assert (len(cluster.list(USER_GROUPS)), cluster.list(FEDERATIONS)) == (1, [])
     assert "data" not in cluster.get(SECRETS, BIND_PASSWORDS_SECRET)
+
+
+def the_guide_works(site, folder):
+    page = (ROOT / "docs/guides/rest-api.md").read_text()
+    script = "".join(re.findall(r"^```sh\n(.*?)^```$", page, re.MULTILINE | re.DOTALL))
+    variables = {"CONSOLE": site.console.url, "REALM": site.keycloak.realm, "PASSWORD": site.admin_password()}
+    program("curl"), program("jq")
+    done = run("bash", "-euo", "pipefail", "-c", script, env=environment(**variables), cwd=folder)
+    assert '["/core/admin/**","none","readWrite"]' in done.stdout
+    assert site.groups_of("kim") == ["/Help Desk"]
+    assert site.root("GET", "roles/help-desk")["description"] == "Resets passwords"
 
 
 def every_write_is_on_record(site):

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from rolekeeper.api.names import ADMINISTRATOR, CA_SECRET, LEASE, TRUSTSTORE_SECRET
+from rolekeeper.api.names import ADMINISTRATOR, CA_SECRET, CONSOLE, LEASE, TRUSTSTORE_SECRET
 from rolekeeper.kube.resources import LEASES, SECRETS
 from testbed import ROOT, chart
 from testbed.authorizer_process import AuthorizerProcess
@@ -90,9 +90,11 @@ def test_the_operator_and_the_authorizer_run_confined(cluster, tmp_path):
         assert "Traceback" not in operator.log() + authorizer.log()
 
 
-@pytest.mark.parametrize("name", ["rolekeeper", AUTHORIZER])
+@pytest.mark.parametrize("name", ["rolekeeper", AUTHORIZER, CONSOLE])
 def test_the_probes_answer_over_ipv4_and_ipv6(cluster, tmp_path, name):
-    values = {"authorizer": {"enabled": True, "issuer": "http://127.0.0.1:1/realms/eda"}}
+    server = {"enabled": True, "issuer": "http://127.0.0.1:1/realms/eda"}
+    values = {"authorizer": server, "console": server | {"publicUrl": "http://127.0.0.1"}}
+    values["keycloak"] = {"url": "http://127.0.0.1:1"}
     probe = """import http.client
 for host in ("127.0.0.1", "::1"):
     connection = http.client.HTTPConnection(host, 8080)

@@ -6,6 +6,8 @@ import shutil
 # As Debian names them.
 _PACKAGES = {
     "git": "git",
+    "curl": "curl",
+    "jq": "jq",
     "java": "default-jre-headless",
     "keytool": "default-jre-headless",
     "mvn": "maven",

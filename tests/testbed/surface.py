@@ -113,12 +113,16 @@ def commands(command=None, name="rolekeeper"):
         yield from commands(below, f"{name} {word}")
 
 
-def routes():
-    document = import_module("rolekeeper.authorizer.openapi").document()
+def console_routes(checkout):
+    file = checkout / "docs/reference/console-openapi.json"
+    return routes(json.loads(file.read_text())) if file.exists() else ()
+
+
+def routes(document):
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             name = f"{method.upper()} {path}"
-            yield from (f"{name} header {p['name']}" for p in operation.get("parameters", ()))
+            yield from (f"{name} {p['in']} {p['name']}" for p in operation.get("parameters", ()))
             for status, part in {"body": operation.get("requestBody"), **operation["responses"]}.items():
                 if part:
                     yield f"{name} {status}"
@@ -203,7 +207,8 @@ def surface(checkout):
     parts = {
         "python": library(),
         "command": commands(),
-        "route": routes(),
+        "route": routes(import_module("rolekeeper.authorizer.openapi").document()),
+        "console": console_routes(checkout),
         "json": json_output(),
         "crd": crds(checkout),
         "value": chart(checkout),

@@ -12,4 +12,5 @@ GROUPS = (
     "authorizer",
     "ten_thousand",
     "throttled",
+    "console",
 )

@@ -1,10 +1,6 @@
 {{- if (.Values.console).enabled }}
 {{- $server := set (pick . "Values" "Release" "Chart") "component" "console" }}
 {{ include "rolekeeper.server.rbac" $server }}
-  - apiGroups: [coordination.k8s.io]
-    resources: [leases]
-    resourceNames: [rolekeeper]
-    verbs: [get]
   - apiGroups: [core.eda.nokia.com]
     resources: [clusterroles]
     verbs: [get, list, create, update, delete]
