@@ -1,7 +1,7 @@
 """Keeps a caller from giving access that they lack, and from acting on those who hold more.
 
 Each step is judged by itself, whatever denials its beneficiary has now. So no two requests that are
-allowed apart can add up to one that is not.
+allowed apart can add up to a gain that is not.
 """
 
 import asyncio
@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 from rolekeeper.admin.access import Effect
 from rolekeeper.admin.errors import Escalation, LoggedOut, NotFound
 from rolekeeper.admin.site import Site, for_each
+from rolekeeper.admin.user_resources import UserResources
 from rolekeeper.api.groups import federation_of
 from rolekeeper.api.names import REALM_ROLE_PREFIX, Json
 from rolekeeper.keycloak import directories, role_mappings
-from rolekeeper.keycloak.groups import find_group, groups_of, members_of
+from rolekeeper.keycloak.groups import federation_root, find_group, groups_of, members_of
 from rolekeeper.keycloak.role_mappings import Mappings
 from rolekeeper.keycloak.sessions import is_alive
 from rolekeeper.review.diff.changes import Change
@@ -83,9 +84,9 @@ class Guard:
     async def new_account(self, name: str) -> None:
         if self.short_of_all is None:
             return
-        await self._holder(
-            f"a new user such as {name}", (), await role_mappings.default_mappings(self.site.realm)
-        )
+        defaults = await role_mappings.default_mappings(self.site.realm)
+        self.binding("a new user", defaults.references)
+        await self._holder(f"a new user such as {name}", (), defaults)
         for group in await self.site.realm.get("default-groups"):
             await self.joining(group)
 
@@ -114,11 +115,13 @@ class Guard:
             gap = await asyncio.to_thread(self.author.lacks_for, held, ())
             _refuse(gap, f"leaving {group['path']} lifts a denial, and so may give")
 
-    def binding(self, path: str, references: Collection[str]) -> None:
-        """A role that does not exist yet could come to mean anything."""
+    def binding(self, holder: str, references: Collection[str]) -> None:
+        """A role that does not exist yet, or is not in force, could come to mean anything."""
         for reference in references:
-            if reference not in self.rules.roles:
-                self.full_access(f"giving {path}'s role {reference}, which does not exist yet,")
+            role = self.rules.roles.get(reference)
+            if role is None or role.error:
+                state = "is not in force" if role else "does not exist yet"
+                self.full_access(f"giving the role {reference} of {holder}, which {state},")
 
     async def policy_change(self, effects: list[Effect]) -> None:
         if self.short_of_all is None:
@@ -130,27 +133,44 @@ class Guard:
             if effect.narrows:
                 gap = await asyncio.to_thread(self.author.lacks_of, effect.old)
                 _refuse(gap, f"narrowing the {what} needs all that it holds, which includes")
-                await (self._narrowing_role if effect.holder.kind == "role" else self._narrowing_group)(
-                    effect
-                )
+                if effect.holder.kind == "role":
+                    await self._narrowing_role(effect.holder.name, denies=effect.denies)
+                else:
+                    await self._narrowing_group(effect.holder.name, denies=effect.denies)
 
-    async def _narrowing_role(self, effect: Effect) -> None:
-        name = effect.holder.name
-        if effect.denies and await role_mappings.has_realm_role_for(self.site.realm, name):
+    async def _narrowing_role(self, name: str, *, denies: bool) -> None:
+        """For those who hold it as a realm role. Keycloak lists none who hold that through another."""
+        realm = self.site.realm
+        if denies and await role_mappings.has_realm_role_for(realm, name):
             self.full_access(f"a new denial for whoever holds the realm role {REALM_ROLE_PREFIX}{name}")
+        await for_each(await role_mappings.groups_mapped_to(realm, name), self.group)
 
-    async def _narrowing_group(self, effect: Effect) -> None:
-        """A denial also overrides what the members hold from elsewhere."""
-        path = effect.holder.name
-        if federation_of(path):
-            if effect.denies:
-                self.full_access(f"a new denial for {path}, whose members the directory chooses,")
-        elif group := await find_group(self.site.realm, path.removeprefix("/")):
+    async def _narrowing_group(self, path: str, *, denies: bool) -> None:
+        if group := await self._find(path):
             await self.group(group)
-            members = await members_of(self.site.realm, group) if effect.denies else []
+        if not denies:
+            return
+        # A denial also overrides what the members hold from elsewhere.
+        if federation_of(path):
+            self.full_access(f"a new denial for {path}, whose members the directory chooses,")
+        elif group:
+            members = await members_of(self.site.realm, group)
             if len(members) > _MOST_MEMBERS_CHECKED:
                 self.full_access(f"a new denial for {path}, with over {_MOST_MEMBERS_CHECKED} members,")
             await for_each(members, self.account)
+        else:  # once it is made, the operator adds those who wait for it
+            for obj in (await UserResources.read(self.site.kube, self.site.namespace)).objects:
+                if path[1:] in (obj.get("spec") or {}).get("groups", ()):
+                    self.full_access(
+                        f"a new denial for {path}, a group of the User {obj['metadata']['name']},"
+                    )
+
+    async def _find(self, path: str) -> Json | None:
+        realm = self.site.realm
+        if federation := federation_of(path):
+            root = await federation_root(realm, federation)
+            return await find_group(realm, path.split("/", 3)[3], root) if root else None
+        return await find_group(realm, path[1:])
 
     async def _mappings(self, group: Json) -> Mappings:
         if "id" not in group:  # it is yet to be made
@@ -161,6 +181,9 @@ class Guard:
         if mappings.administrative:
             self.full_access(f"a change to {name}, with Keycloak's administrative roles,")
         for held in self._variants(paths, mappings):
+            # Failing closed makes an administrator look harmless, but only until the fault is mended.
+            if broken := next((role for role in held if role.error), None):
+                self.full_access(f"a change to {name}, whose role {broken.reference} is not in force,")
             gap = await asyncio.to_thread(self.author.lacks_of, held)
             _refuse(gap, f"this needs all that {name} holds, which includes")
 
@@ -178,8 +201,9 @@ def _refuse(gap: Change | None, start: str) -> None:
     named = question.get("gvr") or question.get("gvk")
     target = "/".join(named.values()) if named else question.get("path") or question["coreItem"]
     where = f" in {gap.namespace}" if gap.namespace else ""
+    needs = f"the core item {target}" if gap.type == "coreItem" else f"{gap.after} on the {gap.type} {target}"
+    has = "are denied it" if gap.before == "denied" else f"have {gap.before}"
     raise Escalation(
-        f"{start} {gap.after} on the {gap.type} {target}{where}, and you have {gap.before}: "
-        "ask someone who has it",
+        f"{start} {needs}{where}, and you {has}: ask someone who has it",
         {"question": question, "needs": gap.after, "has": gap.before},
     )

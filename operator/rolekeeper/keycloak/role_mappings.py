@@ -21,10 +21,17 @@ async def references_of(realm: Realm, user_id: str) -> frozenset[str]:
 
 async def mappings_of(realm: Realm, collection: str, holder_id: str) -> Mappings:
     """With composites, and with what comes through groups and their parents."""
-    clients, path = await _administrative_clients(realm), (collection, holder_id, "role-mappings")
+    clients, holders = await _administrative_clients(realm), [holder_id]
+    # Of a group, Keycloak leaves out the client roles that its parents give.
+    while collection == "groups" and (parent := (await realm.get("groups", holders[-1])).get("parentId")):
+        holders.append(parent)
+    containers = [("realm",), *(("clients", client) for client in clients)]
     lists = await asyncio.gather(
-        realm.get(*path, "realm", "composite"),
-        *(realm.get(*path, "clients", client, "composite") for client in clients),
+        *(
+            realm.get(collection, holder, "role-mappings", *container, "composite")
+            for holder in holders
+            for container in containers
+        )
     )
     return _mappings(realm, [role for roles in lists for role in roles], clients)
 

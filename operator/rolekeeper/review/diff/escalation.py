@@ -1,9 +1,9 @@
 """Whether a change gives any access that its author lacks."""
 
 from collections.abc import Collection, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from rolekeeper.api.names import RESOURCE_RULES
+from rolekeeper.api.names import RESOURCE_RULES, TABLE_RULES, URL_RULES
 from rolekeeper.review.diff.changes import Change, Holder, first_cursor
 from rolekeeper.review.diff.core_items import gained_items
 from rolekeeper.review.diff.cursors import ResourceCursor, Resources
@@ -17,6 +17,15 @@ Roles = Collection[Role]
 
 EVERYTHING = administrator()
 _EVERY_RESOURCE = Role(EVERYTHING.reference, tuple(EVERYTHING.of_type(RESOURCE_RULES)))
+_NO_RESOURCE = Role(
+    EVERYTHING.reference, tuple(r._replace(level=Level.DENIED) for r in _EVERY_RESOURCE.rules)
+)
+_DECIDED_BY = {
+    "url": (URL_RULES,),
+    "gvr": (RESOURCE_RULES,),
+    "gvk": (RESOURCE_RULES,),
+    "table": (TABLE_RULES, RESOURCE_RULES),
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,8 @@ class Author:
     name: str
     roles: Roles
     plurals: Plurals
+    # Many groups, members and namespaces have the same rules.
+    _regions: dict[Hashable, list[Region]] = field(default_factory=dict, init=False, compare=False)
 
     def lacks_of(self, held: Roles) -> Change | None:
         """Of all that these roles give together."""
@@ -33,8 +44,10 @@ class Author:
 
     def lacks_for(self, old: Roles, new: Roles) -> Change | None:
         """Of all that anyone could gain whose roles change so, whatever else they hold."""
-        # A lifted denial lets other grants through. Those on resources also give implicit tables.
-        others: list[Roles] = [(), (_EVERY_RESOURCE,), (EVERYTHING,)] if has_denial(old) else [()]
+        # Whoever is denied a resource lacks its implicit tables, and so gains by a rule that names them.
+        others: list[Roles] = [(), (_NO_RESOURCE,)]
+        if has_denial(old):  # lifting it lets other grants through, and their implicit tables
+            others += [(_EVERY_RESOURCE,), (EVERYTHING,)]
         return next((gap for more in others for gap in self._lacks([*old, *more], [*new, *more])), None)
 
     def _lacks(self, old: Roles, new: Roles) -> Iterator[Change]:
@@ -48,11 +61,14 @@ class Author:
                 yield Change(Holder("user", self.name), namespace, () if namespace else named, kind, region)
 
     def _in_scope(self, old: Scope, new: Scope, own: Scope) -> Iterator[tuple[str, Region]]:
-        if old.roles == new.roles:
-            return
-        for kind in ("url", "gvr", "gvk", "table"):
-            both = _Lacking(self._cursor(kind, old, new), self._cursor(kind, own, Scope([EVERYTHING])))
-            yield from ((kind, region) for region in changed_regions(both))
+        for kind, rule_types in _DECIDED_BY.items():
+            before, after, held = (_meaning(scope, rule_types) for scope in (old, new, own))
+            if before == after:
+                continue
+            if (key := (kind, before, after, held)) not in self._regions:
+                both = _Lacking(self._cursor(kind, old, new), self._cursor(kind, own, Scope([EVERYTHING])))
+                self._regions[key] = changed_regions(both)
+            yield from ((kind, region) for region in self._regions[key])
         yield from (("coreItem", region) for region in gained_items(old.roles, new.roles, own.roles))
 
     def _cursor(self, kind: str, old: Scope, new: Scope) -> Cursor:
@@ -64,6 +80,10 @@ class Author:
 
 def has_denial(roles: Roles) -> bool:
     return any(rule.level is Level.DENIED for role in roles for rule in role.rules)
+
+
+def _meaning(scope: Scope, rule_types: tuple[str, ...]) -> Hashable:
+    return frozenset((r.level, r.path, r.groups, r.resources) for t in rule_types for r in scope.rules(t))
 
 
 def _usable(level: Level) -> Level:
@@ -111,6 +131,14 @@ class _Lacking:
 
 class _KindCursor(ResourceCursor):
     """Over all kinds. One whose plural is unknown can have several, and a denial of any one closes it."""
+
+    @property
+    def key(self) -> Hashable:
+        """Groups that the same rules list are walked once, unless a kind of theirs has a known plural."""
+        if len(self.path) != 2:
+            return self.path
+        group, version = self.path
+        return self.resources.rules_for(group, version), group in self.resources.known_kinds and group
 
     def uniform(self) -> Shift | None:
         return shift(*self.resources.by_kind(*self.path)) if len(self.path) == 3 else None
