@@ -35,10 +35,14 @@ def operations(document):
 
 
 def check(method, uri, answer):
+    check_ours(method, uri, answer)
     path, _, query = uri.partition("?")
-    _check(ours(), Draft202012Validator, method, path, answer)
     if nokias() and "dryRun" not in query:
         _check(nokias(), Draft4Validator, method, path, answer)
+
+
+def check_ours(method, uri, answer):
+    _check(ours(), Draft202012Validator, method, uri.partition("?")[0], answer)
 
 
 def _check(document, validator, method, path, answer):

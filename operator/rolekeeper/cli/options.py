@@ -45,11 +45,10 @@ def http_url(text: str) -> str:
 
 
 def public_url(text: str) -> str:
-    if not re.fullmatch(r"https?://[^/@?#\s]+/?", text):
+    found = re.fullmatch(r"https?://([-A-Za-z0-9._]+|\[[0-9A-Fa-f:.]+\])(?::([0-9]{1,5}))?/?", text)
+    if not found or int(found[2] or 0) > 65535:
         raise typer.BadParameter("write it as https://HOST[:PORT], with no path")
-    if text.startswith("http:") and not re.fullmatch(
-        r"http://(localhost|127(\.\d+){3}|\[::1\])(:\d+)?/?", text
-    ):
+    if text.startswith("http:") and not re.fullmatch(r"localhost|127(\.[0-9]+){3}|\[::1\]", found[1]):
         raise typer.BadParameter("passwords and tokens would travel in the clear: use https://")
     return text.removesuffix("/")
 

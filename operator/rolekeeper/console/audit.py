@@ -21,14 +21,16 @@ class Record:
     caller: Caller | None = None
     plan: Plan | None = None
     dry_run: bool = False
-    status: int = 500
+    status: int | None = None  # until it is answered
     reason: str | None = None
 
     @property
     def answer(self) -> str:
+        if self.status is None or self.status >= 500:
+            return "failed"
         if self.status < 400:
             return "dryRun" if self.dry_run else "done"
-        return "refused" if self.status < 500 else "failed"
+        return "refused"
 
     def write(self, stream: TextIO) -> None:
         line = {

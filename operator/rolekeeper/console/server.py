@@ -15,6 +15,7 @@ from rolekeeper.authorizer.gate import open_gate
 from rolekeeper.authorizer.wire import MAX_HEADER
 from rolekeeper.console.app import build_app
 from rolekeeper.console.backends import Backends
+from rolekeeper.console.connections import IDLE_SECONDS, Connection
 from rolekeeper.console.settings import Settings
 from rolekeeper.kube.client import connect
 from rolekeeper.kube.probes import Address
@@ -36,7 +37,7 @@ async def serve(settings: Settings, address: Address, audit: TextIO) -> None:
         tasks.create_task(backends.follow_credentials())
         config = uvicorn.Config(
             build_app(backends, audit),
-            http="h11",
+            http=Connection,
             ws="none",
             lifespan="off",
             log_config=None,
@@ -45,7 +46,7 @@ async def serve(settings: Settings, address: Address, audit: TextIO) -> None:
             proxy_headers=bool(settings.trusted_proxies),
             forwarded_allow_ips=list(settings.trusted_proxies),
             h11_max_incomplete_event_size=2 * MAX_HEADER,
-            timeout_keep_alive=75,  # longer than a proxy's, which would otherwise send into a closing one
+            timeout_keep_alive=IDLE_SECONDS,
             timeout_graceful_shutdown=SECONDS_TO_FINISH,
         )
         server = _Server(config)
@@ -71,6 +72,6 @@ def _listening(address: Address) -> list[socket.socket]:
             except OSError as error:
                 if len(found) == 1 or error.errno not in (errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL):
                     raise
-    except OSError as error:
+    except (OSError, UnicodeError) as error:  # the latter for a name such as a..b
         raise RolekeeperError(f"cannot listen on {address.host}:{address.port}: {error}") from None
     return sockets

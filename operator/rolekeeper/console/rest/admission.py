@@ -1,5 +1,6 @@
 """Stands before every route: it checks the token, the rules and the body, and records what came of it."""
 
+import asyncio
 import logging
 import time
 from ipaddress import ip_address
@@ -16,7 +17,7 @@ from rolekeeper.authorizer.wire import bearer_token
 from rolekeeper.console.audit import Record
 from rolekeeper.console.backends import Backends
 from rolekeeper.console.metrics import Metrics
-from rolekeeper.console.rest import bodies
+from rolekeeper.console.rest import bodies, strict_json
 from rolekeeper.console.rest.errors import response_for
 from rolekeeper.routes.http import judge_request
 from rolekeeper.routes.request import READS
@@ -52,13 +53,17 @@ class Admission:
                     record.write(self._audit)
                 if path not in _PROBES:
                     operation = getattr(scope.get("route"), "operation_id", None) or ""
-                    self._metrics.count(operation, record.status, time.monotonic() - began)
+                    self._metrics.count(operation, message["status"], time.monotonic() - began)
             await send(message)
 
         try:
-            bodies.check_length(request)
             body = await (bodies.read(request) if is_open else self._admit(request, record))
             await self._app(scope, _replaying(body), answer)
+        except asyncio.CancelledError:
+            if is_write and record.status is None:
+                record.reason = "cut off as the console stopped, so it may be partly done"
+                record.write(self._audit)
+            raise
         except Exception as error:
             if not isinstance(error, RolekeeperError):
                 log.exception("%s failed", record.request[:200])
@@ -71,7 +76,7 @@ class Admission:
         )
         check_rules(gate.subject(record.caller), request)
         if body := await bodies.read(request):
-            bodies.check_json(body)
+            strict_json.check(body)
             # Scripts for EDA often leave it to curl, which says that it sends a form.
             MutableHeaders(scope=request.scope)["Content-Type"] = "application/json"
         return body

@@ -72,12 +72,6 @@ def item(view: Json, status: int = 200, echoed: Json | None = None) -> Response:
     return JSONResponse(view | (echoed or {}), status, {"ETag": f'"{version_of(view)}"'})
 
 
-def in_order(view: Json, key: str, sent: list[str] | None) -> Json:
-    """Terraform takes a list in another order for another value."""
-    places = {value: place for place, value in enumerate(sent or ())}
-    return {key: sorted(view[key], key=lambda value: places.get(value, len(places)))}
-
-
 @dataclass(frozen=True)
 class Writer:
     request: Request
@@ -90,6 +84,7 @@ class Writer:
         status: int = 204,
         echo: Callable[[Json], Json] = lambda _: {},
     ) -> Response:
+        """`echo` gives fields as they were sent: Terraform fails if one comes back in another form."""
         record, params = self.request.state.record, self.request.path_params
         target = params.get("uuid") or params.get("name") or self.request.scope["path"]
         # Keycloak cannot make a write conditional, so at least ours take turns.

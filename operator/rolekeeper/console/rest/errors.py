@@ -8,10 +8,11 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
 
 from rolekeeper.admin import errors
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.api.faults import fault_of, summary
+from rolekeeper.api.faults import Fault, fault_of, summary
 from rolekeeper.api.names import Json
 from rolekeeper.authorizer.errors import BadToken, ExpiredToken, NotReady
 from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Unavailable
@@ -51,6 +52,8 @@ _STATUSES: tuple[tuple[type[Exception], int], ...] = (
 )
 # By the status with which Keycloak or Kubernetes refuses.
 _REFUSALS = {400: (400, "Invalid"), 422: (400, "Invalid"), 404: (404, "NotFound"), 409: (409, "Conflict")}
+# FastAPI's kinds of fault, as those that we have words for.
+_ALIKE = {"model_attributes_type": "model_type", "bool_parsing": "bool_type", "int_parsing": "int_type"}
 
 
 def _described(error: Exception) -> tuple[int, str, str]:
@@ -63,8 +66,7 @@ def _described(error: Exception) -> tuple[int, str, str]:
         case BadToken():
             return 401, "InvalidAuthHeader", str(error)
         case RequestValidationError():
-            details = ({**detail, "loc": detail["loc"][1:] or detail["loc"]} for detail in error.errors())
-            return 400, "Invalid", summary([fault_of(detail) for detail in details])  # type: ignore[arg-type]
+            return 400, "Invalid", summary([_fault(detail) for detail in error.errors()])
         case HTTPException():
             cure = "see /openapi.json for the routes and their methods"
             return error.status_code, HTTPStatus(error.status_code).phrase.replace(" ", ""), cure
@@ -73,6 +75,12 @@ def _described(error: Exception) -> tuple[int, str, str]:
         case RolekeeperError():
             return 409, "Conflict", str(error)
     return 500, "InternalError", "the console has failed: see its log"
+
+
+def _fault(detail: Any) -> Fault:
+    """Its place starts with `body` or `query`, which is said only if there is no more to say."""
+    kind, place = detail["type"], detail["loc"]
+    return fault_of(detail | {"type": _ALIKE.get(kind, kind), "loc": place[1:] or place})
 
 
 def _from_server(error: KeycloakError | KubeError) -> tuple[int, str, str]:
@@ -92,9 +100,17 @@ def response_for(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, errors.Escalation):
         body["example"] = error.example
     headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
+    if status == 405 and (methods := _methods(request)):  # Starlette names only the first route's
+        headers["Allow"] = ", ".join(methods)
     if status == 401:
         headers["WWW-Authenticate"] = 'Bearer realm="rolekeeper"'
     return JSONResponse(body, status, headers)
+
+
+def _methods(request: Request) -> list[str]:
+    paths = request.app.openapi()["paths"]
+    found = (paths[path] for path in paths if compile_path(path)[0].match(request.scope["path"]))
+    return sorted(map(str.upper, next(found, ())))
 
 
 async def handle(request: Request, error: Exception) -> JSONResponse:

@@ -8,13 +8,13 @@ from fastapi.responses import JSONResponse
 from rolekeeper.admin import group_list, groups, roles
 from rolekeeper.admin.bindings import Bindings
 from rolekeeper.admin.plans import ListEdit
+from rolekeeper.api.names import Json
 from rolekeeper.console.rest.calls import (
     Here,
     Paging,
     Partial,
     Write,
     check_uuid,
-    in_order,
     item,
     reading,
     writing,
@@ -43,6 +43,10 @@ References = Annotated[list[str], Body(description="ClusterRoles as name, and Ro
 UserId = Annotated[str, Path(alias="userID")]
 
 
+def _echo(body: Group) -> Json:
+    return {} if body.users is None else {"users": body.users}
+
+
 @router.get("/groups", **reading("adminGetUserGroups", list[Group]))
 async def list_groups(site: Here, page: Paging, detail: Detail) -> Response:
     return JSONResponse(await group_list.listed(site, page, **detail))
@@ -54,7 +58,7 @@ async def create_group(write: Write, body: NewGroup) -> Response:
     return await write(
         lambda guard: groups.create(guard, body.name, body.description or "", references, body.users or []),
         201,
-        lambda view: in_order(view, "users", body.users),
+        lambda _: _echo(body),
     )
 
 
@@ -74,7 +78,7 @@ async def change_group(write: Write, uuid: str, body: Group) -> Response:
             guard, uuid, name=body.name, description=body.description, roles=bound, members=members
         ),
         200,
-        lambda view: in_order(view, "users", body.users),
+        lambda _: _echo(body),
     )
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from rolekeeper.api.checks import ModelWithDefaults
 from rolekeeper.api.groups import GroupName
@@ -11,6 +11,8 @@ from rolekeeper.api.roles import RoleSpec
 
 Text = Annotated[str, Field(max_length=255)]
 Needed = Annotated[str, Field(min_length=1, max_length=255)]
+# Clients in Go send "" for what they do not set.
+NoneIfEmpty = Annotated[Text, AfterValidator(lambda text: text or None)]
 Password = Annotated[str, Field(max_length=1024)]
 Number = Annotated[int, Field(ge=0, le=2**31 - 1)]
 
@@ -33,7 +35,7 @@ class Body(ModelWithDefaults):
 
     def given(self, *left_out: str) -> Json:
         """The fields that were sent, by their names in JSON."""
-        sent = self.model_dump(by_alias=True, exclude_unset=True)
+        sent = self.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
         return {key: value for key, value in sent.items() if key not in left_out}
 
 
@@ -51,7 +53,7 @@ class User(Body):
     """In a PUT, a field that is left out stays."""
 
     uuid: str | None = None
-    username: Text | None = None
+    username: NoneIfEmpty | None = None
     first_name: Text | None = None
     last_name: Text | None = None
     email: Text | None = None
@@ -86,7 +88,7 @@ class Group(Body):
     """In a PUT, a field that is left out stays."""
 
     uuid: str | None = None
-    name: Text | None = None
+    name: NoneIfEmpty | None = None
     description: Text | None = None
     roles: list[str] | None = Field(None, description="ClusterRoles as name, and Roles as namespace:name.")
     users: list[Text] | None = Field(None, description="The members' names.")
@@ -146,7 +148,7 @@ class Provider(Body):
 
     uuid: str | None = None
     name: GroupName
-    type: Literal["ldap"] | None = None
+    type: Literal["ldap", ""] | None = None
     vendor: Text | None = Field(None, description="ad, or other.")
     url: str
     user_dn: str = Field(alias="userDN")
@@ -190,7 +192,7 @@ class PasswordPolicy(Body):
     password_history: Number | None = None
     allow_user_name: bool | None = Field(None, description="The password may be the user name.")
     force_expired_password_change: Number | None = Field(None, description="In days.")
-    hashing_algorithm: Text | None = None
+    hashing_algorithm: NoneIfEmpty | None = None
     max_login_failure: Number | None = Field(None, description="Read as 0 in a realm with no lockout.")
     max_failure_wait_seconds: Number | None = None
     permanent_lockout: bool | None = None

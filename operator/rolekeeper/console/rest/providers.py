@@ -24,7 +24,7 @@ def _fields(body: Provider) -> Json:
     if (vendor := _VENDORS.get((body.vendor or "").lower())) is None:
         raise Invalid("vendor: must be ad for Active Directory, or other")
     fields: Json = _set(body.given(*_NOT_FIELDS)) | {"vendor": vendor} | _auth(body.auth)
-    if groups := fields.get("groupSupport"):
+    if any((groups := fields.pop("groupSupport", {})).values()):
         fields["groupSupport"] = _set({key.replace("NameLDAP", "nameLDAP"): v for key, v in groups.items()})
     return fields
 
@@ -42,8 +42,11 @@ def _auth(auth: ProviderAuth | None) -> Json:
     return {"auth": auth.given()}
 
 
-def _echo(body: Provider) -> Json:
-    return {"vendor": body.vendor} if body.vendor else {}
+def _echo(body: Provider, view: Json) -> Json:
+    sent = body.given(*_NOT_FIELDS)
+    if "groupSupport" in sent:
+        sent["groupSupport"] = view.get("groupSupport", {}) | sent["groupSupport"]
+    return sent
 
 
 @router.get("/federationproviders", **reading("adminGetProviders", list[Provider]))
@@ -54,7 +57,9 @@ async def list_providers(site: Here, page: Paging, name: str | None = None) -> R
 @router.post("/federationproviders", **writing("adminCreateProvider", Provider, 201))
 async def create_provider(write: Write, body: Provider) -> Response:
     fields = _fields(body)
-    return await write(lambda guard: providers.create(guard, body.name, fields), 201, lambda _: _echo(body))
+    return await write(
+        lambda guard: providers.create(guard, body.name, fields), 201, lambda view: _echo(body, view)
+    )
 
 
 @router.get("/federationproviders/{uuid}", **reading("adminGetProvider", Provider))
@@ -67,7 +72,7 @@ async def replace_provider(write: Write, uuid: str, body: Provider) -> Response:
     check_uuid(body.uuid, uuid)
     fields = _fields(body)
     return await write(
-        lambda guard: providers.update(guard, uuid, body.name, fields), 200, lambda _: _echo(body)
+        lambda guard: providers.update(guard, uuid, body.name, fields), 200, lambda view: _echo(body, view)
     )
 
 

@@ -7,13 +7,13 @@ from fastapi.responses import JSONResponse
 
 from rolekeeper.admin import sessions, users
 from rolekeeper.admin.plans import ListEdit
+from rolekeeper.api.names import Json
 from rolekeeper.console.rest.calls import (
     Here,
     Paging,
     Partial,
     Write,
     check_uuid,
-    in_order,
     item,
     reading,
     writing,
@@ -25,6 +25,13 @@ router = APIRouter(tags=["users"])
 Exactly = Annotated[str | None, Query(max_length=255, description="Only with exactly this, in any case.")]
 GroupIds = Annotated[list[str], Body(description="The groups' uuids.")]
 _NOT_FIELDS = ("uuid", "password", "groups", "maxSessions", "status")
+
+
+def _echo(body: User, view: Json) -> Json:
+    """Keycloak puts names in lower case, and a user may have more groups than were sent."""
+    places = {uuid: place for place, uuid in enumerate(body.groups or ())}
+    spelt = {key: value for key, value in body.given().items() if key in ("username", "email")}
+    return spelt | {"groups": sorted(view["groups"], key=lambda uuid: places.get(uuid, len(places)))}
 
 
 @router.get("/users", **reading("adminGetUsers", list[User]))
@@ -40,7 +47,7 @@ async def create_user(write: Write, body: NewUser) -> Response:
     return await write(
         lambda guard: users.create(guard, body.username, fields, body.groups or (), body.password),
         201,
-        lambda view: in_order(view, "groups", body.groups),
+        lambda view: _echo(body, view),
     )
 
 
@@ -56,7 +63,7 @@ async def change_user(write: Write, uuid: str, body: User) -> Response:
     return await write(
         lambda guard: users.edit(guard, uuid, body.given(*_NOT_FIELDS), groups, body.password or None),
         200,
-        lambda view: in_order(view, "groups", body.groups),
+        lambda view: _echo(body, view),
     )
 
 
