@@ -22,6 +22,7 @@ class Front:
         self.flowing = threading.Event()
         self.tls = None
         self.refuse = lambda method, path, body: None  # or the reason for a 400
+        self.host = None  # what Keycloak is told that it is called, if not this address
         self._server = None
 
     @property
@@ -86,7 +87,8 @@ class _Relay(BaseHTTPRequestHandler):
         if not (port := front.backend()):
             return
         with closing(http.client.HTTPConnection(HOST, port, timeout=120)) as upstream:
-            upstream.request(self.command, self.path, body or None, dict(self.headers))
+            headers = dict(self.headers) | ({"Host": front.host} if front.host else {})
+            upstream.request(self.command, self.path, body or None, headers)
             response = upstream.getresponse()
             answer = response.read()
         self.send_response_only(response.status)

@@ -47,6 +47,13 @@ class Proxy:
         token = cluster.token(cluster.namespace, "rolekeeper")
         return {"KUBECONFIG": str(self._plane.write_kubeconfig(f"proxy-{self.port}", token, self.url))}
 
+    def down(self):
+        """Refuse connections, and drop those that are open."""
+        self._call(self._stop())
+
+    def up(self):
+        self._call(self._start())
+
     def lose_events(self, plural):
         """From now, watches of that kind stay open and deliver nothing."""
         self._muted = plural
@@ -83,8 +90,9 @@ class Proxy:
         await web.TCPSite(self._runner, HOST, self.port).start()
 
     async def _stop(self):
-        await self._runner.cleanup()
-        await self._session.close()
+        if not self._session.closed:
+            await self._runner.cleanup()
+            await self._session.close()
 
     async def _handle(self, request):
         body = await request.read()

@@ -9,6 +9,7 @@ from base64 import b64encode
 from collections.abc import Collection
 
 from rolekeeper.admin.errors import Invalid, NotInForce
+from rolekeeper.admin.plans import digest
 from rolekeeper.admin.site import Site
 from rolekeeper.api.names import BIND_PASSWORDS_SECRET, Json
 from rolekeeper.kube.client import KubeError
@@ -24,8 +25,23 @@ def check(password: str) -> None:
         raise Invalid("auth.bindCredential: has ${, or a line break at its end: use another password")
 
 
-def new_reference() -> Json:
-    return {"name": BIND_PASSWORDS_SECRET, "key": f"{int(time.time())}.{secrets.token_hex(6)}"}
+def new_reference(federation: str) -> Json:
+    key = f"{int(time.time())}.{secrets.token_hex(6)}{_suffix(federation)}"
+    return {"name": BIND_PASSWORDS_SECRET, "key": key}
+
+
+def _suffix(federation: str) -> str:
+    return f".{digest(federation)[:10]}"
+
+
+async def keys_for(site: Site, federation: str) -> list[str]:
+    """Those that a crash has left too."""
+    return [key for key in await _keys(site) if key.endswith(_suffix(federation))]
+
+
+async def _keys(site: Site) -> list[str]:
+    secret = await site.kube.get(SECRETS, site.namespace, BIND_PASSWORDS_SECRET) or {}
+    return list(secret.get("data") or ())
 
 
 def key_in(spec: Json) -> str | None:
@@ -43,14 +59,11 @@ async def store(site: Site, key: str, password: str) -> None:
         raise NotInForce(why) from None
 
 
-async def sweep(site: Site, done_with: Collection[str | None]) -> None:
-    """Removes those keys, and any that a crash has left, unless a Federation refers to them."""
-    secret = await site.kube.get(SECRETS, site.namespace, BIND_PASSWORDS_SECRET) or {}
-    used = {key_in(obj["spec"]) for obj in await site.kube.list(Selection(FEDERATIONS, site.namespace))}
-    unused = [
-        key for key in secret.get("data") or () if key not in used and (key in done_with or _is_old(key))
-    ]
-    if unused:
+async def sweep(site: Site, done_with: Collection[str], leaving: str | None = None) -> None:
+    """Removes those keys, and any that a crash has left, unless a Federation but `leaving` refers to them."""
+    keys, federations = await _keys(site), await site.kube.list(Selection(FEDERATIONS, site.namespace))
+    used = {key_in(obj["spec"]) for obj in federations if obj["metadata"]["name"] != leaving}
+    if unused := [key for key in keys if key not in used and (key in done_with or _is_old(key))]:
         await _patch(site, dict.fromkeys(unused))
 
 

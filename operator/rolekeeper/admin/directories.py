@@ -1,5 +1,6 @@
 """Finds out whether Keycloak sees all of its directories. It never says so itself."""
 
+import asyncio
 from functools import partial
 
 from rolekeeper.admin.federations import applied_spec, bind_password
@@ -23,22 +24,34 @@ async def unseen_users(
     Where only groups' members were listed, a size limit matters if the `longest` list comes near it.
     With `only_secret`, no other Secret of bind passwords is read.
     """
-    reasons = []
-    try:
-        for provider in await ldap.providers(realm):
-            if provider["providerId"] != "ldap" or ldap.config_of(provider).get("enabled") == "false":
-                continue
-            if not await is_usable(realm, provider):
-                reasons.append(
-                    f"Keycloak cannot use the directory {provider['name']}, so its users are missing or "
-                    "shown as disabled: see `rolekeeper federations test`"
-                )
-            elif why := await why_incomplete(kube, realm, namespace, provider, longest, only_secret):
-                reasons.append(f"users of the directory {provider['name']} are missing: {why}")
+
+    async def reason(provider: Json) -> str | None:
+        if not await is_usable(realm, provider):
+            return (
+                f"Keycloak cannot use the directory {provider['name']}, so its users are missing or "
+                "shown as disabled: see `rolekeeper federations test`"
+            )
+        why = await why_incomplete(kube, realm, namespace, provider, longest, only_secret)
+        return why and f"users of the directory {provider['name']} are missing: {why}"
+
+    try:  # together, since each that is silent takes its whole timeout
+        return list(filter(None, await asyncio.gather(*map(reason, await _switched_on(realm)))))
     except KeycloakError as error:
         if error.status != 403:  # an account that may only look can still list
             raise
-    return reasons
+    return []
+
+
+async def failing_directories(realm: Realm) -> list[str]:
+    """Their names. One that is switched off is not failing."""
+    providers = await _switched_on(realm)
+    usable = await asyncio.gather(*(is_usable(realm, provider) for provider in providers))
+    return [provider["name"] for provider, works in zip(providers, usable, strict=True) if not works]
+
+
+async def _switched_on(realm: Realm) -> list[Json]:
+    found = await ldap.providers(realm)
+    return [p for p in found if p["providerId"] == "ldap" and ldap.config_of(p).get("enabled") != "false"]
 
 
 async def sync(kube: Kube, realm: Realm, namespace: str, name: str) -> Json:

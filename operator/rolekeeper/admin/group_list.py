@@ -91,7 +91,8 @@ async def provider_ids(site: Site, groups: Sequence[Json]) -> dict[str, str]:
 
 async def _unseen(site: Site, providers: dict[str, str], *, partial: bool) -> set[str]:
     """A directory that is down would make its groups look empty."""
-    unseen = {name for name, uuid in providers.items() if await directories.is_failing(site.realm, uuid)}
+    failing = await for_each(list(providers.values()), lambda uuid: directories.is_failing(site.realm, uuid))
+    unseen = {name for name, fails in zip(providers, failing, strict=True) if fails}
     if unseen and not partial:
         raise Incomplete(
             f"Keycloak cannot use the directory {', '.join(sorted(unseen))}, so the members of its groups "

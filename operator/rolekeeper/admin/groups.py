@@ -1,18 +1,18 @@
 """Changes to groups. Their roles go into a UserGroup; their members and description go to Keycloak."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from rolekeeper.admin import group_list
 from rolekeeper.admin.access import changes_in, user_changes
 from rolekeeper.admin.bindings import Bindings, rebound, user_groups
-from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Federated, Invalid
+from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Federated, Invalid, RevocationPending
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import refuse_if_owned
 from rolekeeper.admin.plans import ListEdit, Plan, Undo
 from rolekeeper.admin.rebinding import Rebinding, check_binding, is_cached
-from rolekeeper.admin.resources import Resources, in_force, is_unfinished, named
+from rolekeeper.admin.resources import Resources, delete_after_operator, in_force, is_unfinished, named
 from rolekeeper.admin.site import Site, for_each
 from rolekeeper.admin.user_edits import UserEdit
 from rolekeeper.admin.user_resources import UserResources
@@ -63,10 +63,11 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
         group.keycloak.update(now)  # the edits need its id
         undo.add(f"the group {name}", partial(_unmake, site, written, now))
         await _describe(site, now, description, undo)
-        for change in edits:
-            await change.apply(undo)
-        await user_groups(site).finish(written)
-        return (await _Group.read(site, await site.by_id("groups", now["id"]))).view
+        for change in edits:  # judged without the group's roles, since a denial goes with the group too
+            await replace(change, guard=guard.under(rebound(guard.rules, path, None))).apply(undo)
+        view = (await _Group.read(site, await site.by_id("groups", now["id"]))).view
+        await user_groups(site).finish(written)  # last, since no retry is taken after it
+        return view
 
     after = {"name": name, "description": description, "roles": roles, "users": usernames}
     return Plan(None, after, apply, [*changes_in(rebinding.effects), *changes])
@@ -74,7 +75,7 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
 
 async def _unmake(site: Site, resource: Json, group: Json) -> None:
     await user_groups(site).destroy(resource)  # first, or the operator would make the group again
-    await site.realm.delete("groups", group["id"])
+    await delete_after_operator(site, "groups", group["id"])
 
 
 async def edit(
@@ -111,6 +112,9 @@ async def edit(
             await change.apply(undo)
         if rebinding:
             await rebinding.apply(undo)
+        elif roles:  # an earlier try may have saved them, and be pending still
+            cached = partial(is_cached, site, found["path"], group.bindings.by_path.get(found["path"]))
+            await in_force(site, f"the roles of {found['path']}", cached, revokes=True)
         await _describe(site, found, after["description"], undo)
         for change in joining:
             await change.apply(undo)
@@ -194,13 +198,22 @@ async def delete(guard: Guard, uuid: str) -> Plan:
         refuse_if_owned(obj)
 
     async def apply(undo: Undo) -> None:
+        for obj in declaring:  # first: once the group is gone, no retry could do it
+            others = [name for name in obj["spec"]["groups"] if name != path[1:]]
+            await Resources(site.kube, USERS, site.namespace).update(obj, {**obj["spec"], "groups": others})
+            undo.keep(f"taking {named(obj)} out of {path}")
         for obj in reversed(group.bindings.naming(path)):  # or a newer one would begin to count
             await user_groups(site).destroy(obj)
             undo.keep(f"deleting {named(obj)}")
-        for obj in declaring:
-            others = [name for name in obj["spec"]["groups"] if name != path[1:]]
-            await Resources(site.kube, USERS, site.namespace).update(obj, {**obj["spec"], "groups": others})
-        await in_force(f"the end of the roles of {path}", partial(is_cached, site, path, None), revokes=True)
-        await site.realm.delete("groups", uuid)
+        try:  # so that the operator does not make the group again
+            unbound = partial(is_cached, site, path, None)
+            await in_force(site, f"the end of the roles of {path}", unbound, revokes=True)
+        except RevocationPending:
+            await site.delete("groups", uuid)  # an operator that is away has missed the deletionPolicy
+            raise
+        if group.bindings.naming(path):
+            await delete_after_operator(site, "groups", uuid)
+        else:
+            await site.delete("groups", uuid)
 
     return Plan(group.view, None, apply, changes_in(changed))

@@ -9,7 +9,7 @@ from rolekeeper.admin.errors import Invalid
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import owner_field, refuse_if_owned
 from rolekeeper.admin.plans import Plan, Undo
-from rolekeeper.admin.resources import Resources, in_force, named
+from rolekeeper.admin.resources import Resources, in_force, named, operator_present
 from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import created_at
 from rolekeeper.api.faults import faults_of
@@ -44,7 +44,10 @@ async def update(guard: Guard, fields: Json) -> Plan:
     refuse_if_owned(found)
     before, declared = fields_of(settings), (found or {}).get("spec") or {}
     changed = {name: value for name, value in fields.items() if value != before[name]}
-    spec = declared | _declarable(before, fields) | changed
+    # The realm's own rules are finer than our fields, so declaring a value as it was read can change them.
+    as_read = _declarable(before, fields).items()
+    harmless = {n: value for n, value in as_read if n in declared or not realm_changes(settings, {n: value})}
+    spec = declared | harmless | changed
     if "resetTimeSeconds" not in changed and conflict(settings | realm_changes(settings, spec), spec):
         del spec["resetTimeSeconds"]  # it cannot hold, and was only sent back as it was read
     try:
@@ -54,17 +57,22 @@ async def update(guard: Guard, fields: Json) -> Plan:
     later = settings | realm_changes(settings, spec)
     if why := conflict(later, spec):
         raise Invalid(f"resetTimeSeconds: {why}")
+    if fields.get("maxLoginFailure") == 0 and later["bruteForceProtected"]:
+        raise Invalid("maxLoginFailure: must be at least 1, since the other lockout fields turn lockout on")
 
     async def apply(undo: Undo) -> None:
         resources = _resources(site)
         if found:
             written = await resources.update(found, spec)
-        else:
+        elif changed:
+            await operator_present(site, "a PasswordPolicy")  # deleting one would bring our defaults
             written = await resources.create(resources.draft(_NAME, spec))
+        else:
+            return
         # A field that is removed takes our default, so the realm's own values are declared in its place.
         earlier = _declarable(before, spec) | declared
         undo.add(f"the change to {named(written)}", partial(resources.update, written, earlier))
-        await in_force(named(written), partial(_is_applied, resources, written))
+        await in_force(site, named(written), partial(_is_applied, resources, written))
 
     return Plan(before, fields_of(later), apply)
 

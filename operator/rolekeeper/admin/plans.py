@@ -3,16 +3,19 @@
 import asyncio
 import hashlib
 import json
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.realm import Unavailable
+from rolekeeper.keycloak.realm import NoAnswer, Unavailable
+from rolekeeper.kube.client import KubeError
 from rolekeeper.review.diff.changes import Change
 
-_UNDO_SECONDS, _UNDO_SECONDS_IN_AN_OUTAGE = 15, 2
+# For all steps together. Noticing an outage has taken up to 11 of the 15 that an answer may take.
+_UNDO_SECONDS, _UNDO_SECONDS_IN_AN_OUTAGE = 15, 3
 # These change by themselves, or are only there on request.
 _UNVERSIONED = ("status", "fullRoles", "fullUsers", "full-users")
 
@@ -32,14 +35,8 @@ class Undo:
 
     async def after(self, failure: RolekeeperError) -> None:
         """Notes on the failure what became of the earlier steps."""
-        undone, left = [], []
-        seconds = _UNDO_SECONDS_IN_AN_OUTAGE if isinstance(failure, Unavailable) else _UNDO_SECONDS
-        for what, step in reversed(self._steps):
-            try:
-                await asyncio.wait_for(step(), seconds)
-                undone.append(what)
-            except (RolekeeperError, TimeoutError):
-                left.append(what)
+        is_outage = isinstance(failure, Unavailable) or _is_unanswered(failure)
+        undone, left = await self._run(_UNDO_SECONDS_IN_AN_OUTAGE if is_outage else _UNDO_SECONDS)
         for heading, names in (
             ("Undone", undone),
             ("Kept, since it takes access away", self._kept),
@@ -47,6 +44,30 @@ class Undo:
         ):
             if names:
                 failure.add_note(f"{heading}: {', '.join(names)}")
+        if _is_unanswered(failure):
+            failure.add_note("A step that got no answer may have been carried out")
+
+    async def _run(self, seconds: float) -> tuple[list[str], list[str]]:
+        """What is undone, and what is left. Last first, but a silent server does not hold up the rest."""
+        deadline, started = time.monotonic() + seconds, []
+        for to_go, (what, step) in reversed(list(enumerate(self._steps, 1))):
+            task = asyncio.create_task(_succeeds(step, deadline - time.monotonic()))
+            started.append((what, task))
+            await asyncio.wait([task], timeout=(deadline - time.monotonic()) / to_go)
+        results = [(what, await task) for what, task in started]
+        return [what for what, done in results if done], [what for what, done in results if not done]
+
+
+async def _succeeds(step: Callable[[], Awaitable[object]], seconds: float) -> bool:
+    try:
+        await asyncio.wait_for(step(), seconds)
+    except (RolekeeperError, TimeoutError):
+        return False
+    return True
+
+
+def _is_unanswered(error: RolekeeperError) -> bool:
+    return isinstance(error, NoAnswer) or (isinstance(error, KubeError) and not 0 < error.status < 500)
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,12 @@ class Provider:
         )
         return wanted == applied
 
+    def is_as_read(self, fields: Json) -> bool:
+        """Whether these are its fields, sent back with no change but perhaps to `enabled`."""
+        sent = {**fields, "enabled": self.fields["enabled"]}
+        password = (fields.get("auth") or {}).get("bindCredential", PLACEHOLDER)
+        return password == PLACEHOLDER and _set(shown("", sent)) == _set(shown("", self.fields))
+
     @property
     def view(self) -> Json:
         outcome = outcome_of(self.resource) if self.resource else None
@@ -94,6 +100,11 @@ def shown(name: str, fields: Json) -> Json:
         renamed = {"nameLDAPAttribute": "NameLDAPAttribute"}
         view["groupSupport"] = {renamed.get(key, key): value for key, value in groups.items()}
     return view
+
+
+def _set(fields: Json) -> Json:
+    """An empty value, or 0, is as good as none."""
+    return {k: _set(v) if isinstance(v, dict) else v for k, v in fields.items() if v or v is False}
 
 
 def _defaults(resource: Json) -> Json:

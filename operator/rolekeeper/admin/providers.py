@@ -11,7 +11,16 @@ from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import owner_of, refuse_if_owned
 from rolekeeper.admin.plans import Plan, Undo
 from rolekeeper.admin.provider_list import DISPLAY_NAME, Provider, federations, shown
-from rolekeeper.admin.resources import CREATED_BY, in_force, is_object_name, is_unfinished, named, object_name
+from rolekeeper.admin.resources import (
+    CREATED_BY,
+    in_force,
+    is_object_name,
+    is_unfinished,
+    named,
+    object_name,
+    operator_present,
+    outcome_of,
+)
 from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.errors import RolekeeperError
@@ -46,12 +55,13 @@ async def create(guard: Guard, display_name: str, fields: Json) -> Plan:
 
     async def apply(undo: Undo) -> Json:
         resources, earlier = federations(site), found.resource if found else None
-        await _store(site, spec, password, undo)
+        stale = await _store(site, name, spec, password, undo)
         written = await (resources.update(earlier, spec) if earlier else resources.create(draft, after))
         undo.add(named(written), partial(resources.destroy, written))
         await _saved(site, written)
-        await resources.finish(written)
-        return await _done(site, name, earlier)
+        view = await _done(site, name, stale)
+        await resources.finish(written)  # last, since no retry is taken after it
+        return view
 
     return Plan(None, after, apply)
 
@@ -64,34 +74,51 @@ async def update(guard: Guard, uuid: str, display_name: str, fields: Json) -> Pl
     if display_name != provider.display_name:
         raise Invalid(f"name: cannot be changed from {provider.display_name}")
     refuse_if_owned(found)
+    fields = {"enabled": provider.fields["enabled"], **fields}
+    after, as_read = shown(display_name, fields), provider.is_as_read(fields)
+    if (
+        as_read and not found
+    ):  # a Federation would change more: the edit mode, the cache and the groups' paths
+        return Plan(provider.view, after, partial(_switch_only, site, provider, fields["enabled"]))
     if not is_object_name(provider.name):
         raise Conflict(f"no Federation can be called {provider.name}: rename it in Keycloak, in lower case")
-    fields = {"enabled": provider.fields["enabled"], **fields}
-    spec, password = _spec(provider.name, fields, provider)
-    switches_off = provider.fields["enabled"] and not spec["enabled"]
+    if as_read and found:  # what it leaves to Keycloak stays undeclared
+        spec, password = dict(found["spec"]), None
+        if fields["enabled"] != spec.get("enabled", provider.fields["enabled"]):
+            spec["enabled"] = fields["enabled"]
+    else:
+        spec, password = _spec(provider.name, fields, provider)
 
     async def apply(undo: Undo) -> Json:
-        resources = federations(site)
-        if switches_off and component:  # at once, whatever becomes of the rest
-            await ldap.update_component(site.realm, component, {"enabled": "false"})
+        resources, off = federations(site), {} if fields["enabled"] else {"enabled": False}
+        if off:  # at once, whatever becomes of the rest
+            await _switch(site, component, on=False)
             undo.keep("switching the directory off")
-        await _store(site, spec, password, undo)
+        if not found:  # deleting a Federation that has adopted a provider would switch that off
+            await operator_present(site, "a Federation")
+        stale = await _store(site, provider.name, spec, password, undo)
         written = await (
             resources.update(found, spec) if found else resources.create(resources.draft(provider.name, spec))
         )
-        # Deleting a Federation that has adopted a provider would switch that off.
-        earlier = found["spec"] if found else _adopting(provider)
-        earlier = earlier | {"enabled": False} if switches_off else earlier
-        undo.add(f"the change to {named(written)}", partial(resources.update, written, earlier))
-        await _saved(site, written)
-        now = await ldap.find_provider(site.realm, provider.name)
-        if now and spec["enabled"] and ldap.config_of(now).get("enabled") == "false":  # by hand, in Keycloak
-            await ldap.update_component(site.realm, now, {"enabled": "true"})
-        return await _done(site, provider.name, found)
+        if not (as_read and off):  # which is in force already
+            earlier = (found["spec"] if found else _adopting(provider)) | off
+            undo.add(f"the change to {named(written)}", partial(resources.update, written, earlier))
+            await _saved(site, written)
+        if not off:  # it may have been switched off by hand, in Keycloak
+            await _switch(site, await ldap.find_provider(site.realm, provider.name), on=True)
+        return await _done(site, provider.name, stale)
 
-    return Plan(
-        provider.view, shown(display_name, fields) | ({"passwordSet": True} if password else {}), apply
-    )
+    return Plan(provider.view, after | ({"passwordSet": True} if password else {}), apply)
+
+
+async def _switch(site: Site, component: Json | None, *, on: bool) -> None:
+    if component and on != (ldap.config_of(component).get("enabled") != "false"):
+        await ldap.update_component(site.realm, component, {"enabled": str(on).lower()})
+
+
+async def _switch_only(site: Site, provider: Provider, on: bool, _: Undo) -> Json:
+    await _switch(site, provider.component, on=on)
+    return provider.view | {"enabled": on}
 
 
 def _adopting(provider: Provider) -> Json:
@@ -118,7 +145,7 @@ def _spec(name: str, fields: Json, provider: Provider | None) -> tuple[Json, str
             bind_passwords.check(password := auth["bindCredential"])
             spec["auth"] = {
                 "bindDN": auth["bindDN"],
-                "bindCredential": {"secretRef": bind_passwords.new_reference()},
+                "bindCredential": {"secretRef": bind_passwords.new_reference(name)},
             }
     _validated(name, spec)
     return spec, password
@@ -145,10 +172,13 @@ def _check_unmoved(fields: Json, stored: Json) -> None:
         raise Invalid("auth.bindCredential: give the password again, since url, bindDN or tls differs")
 
 
-async def _store(site: Site, spec: Json, password: str | None, undo: Undo) -> None:
+async def _store(site: Site, name: str, spec: Json, password: str | None, undo: Undo) -> list[str]:
+    """Returns the directory's earlier keys. A write that has yet to refer to one will clash with ours."""
+    earlier = await bind_passwords.keys_for(site, name)
     if password and (key := key_in(spec)):
         await bind_passwords.store(site, key, password)
         undo.add("storing the bind password", partial(bind_passwords.sweep, site, [key]))
+    return earlier
 
 
 async def _saved(site: Site, written: Json) -> None:
@@ -159,7 +189,7 @@ async def _saved(site: Site, written: Json) -> None:
         return outcome is not None and (outcome.ready or outcome.reason in _SAVED)
 
     try:
-        await in_force(named(written), is_saved)
+        await in_force(site, named(written), is_saved)
     except NotInForce:
         # The status waits for a slow directory, and we need not.
         provider = await provider_list.by_name(site, written["metadata"]["name"])
@@ -167,9 +197,9 @@ async def _saved(site: Site, written: Json) -> None:
             raise
 
 
-async def _done(site: Site, name: str, earlier: Json | None) -> Json:
+async def _done(site: Site, name: str, stale: list[str]) -> Json:
     with suppress(KubeError):  # the next write sweeps again
-        await bind_passwords.sweep(site, [key_in(earlier["spec"])] if earlier else [])
+        await bind_passwords.sweep(site, stale)
     if (provider := await provider_list.by_name(site, name)) is None:
         raise Conflict(f"someone else has deleted the Federation {name} meanwhile")
     return provider.view
@@ -189,35 +219,37 @@ async def delete(guard: Guard, uuid: str) -> Plan:
     ]
 
     async def apply(undo: Undo) -> None:
-        if provider.component:
-            await ldap.update_component(site.realm, provider.component, {"enabled": "false"})
-            undo.keep("switching the directory off")
+        await _switch(site, provider.component, on=False)
+        undo.keep("switching the directory off")
         for obj in bindings:
             await user_groups(site).remove(obj)
-        released = provider.resource and await _delete_federation(site, provider.resource)
-        if provider.component and not released:
-            if root := await federation_root(site.realm, provider.name):
-                await site.realm.delete("groups", root["id"])
-            await site.realm.delete("components", provider.component["id"])
-        await bind_passwords.sweep(site, [key_in(provider.resource["spec"])] if provider.resource else [])
+            undo.keep(f"deleting {named(obj)}")
+        if provider.resource:
+            await _delete_federation(site, provider.resource, undo)
+        # What the operator has left: it may be away, or never have had this provider.
+        if root := await federation_root(site.realm, provider.name):
+            await site.delete("groups", root["id"])
+        if provider.component:  # last, since a retry finds the rest by it
+            await site.delete("components", provider.component["id"])
 
     return Plan(provider.view, None, apply)
 
 
-async def _delete_federation(site: Site, found: Json) -> bool:
-    """Returns whether the operator has deleted the provider: it does not if it never had it."""
+async def _delete_federation(site: Site, found: Json, undo: Undo) -> None:
     resources, name = federations(site), found["metadata"]["name"]
-    written = await resources.update(found, {**found["spec"], "enabled": False, "deletionPolicy": "Delete"})
-    # The operator acts on the policy that it last saw.
-    outcome = await in_force(f"the end of {named(found)}", partial(resources.outcome, written), revokes=True)
-    await resources.remove(written)
+    written = await resources.update(found, {**found["spec"], "enabled": False})
+    # Now, since no retry could once the Federation is gone.
+    await bind_passwords.sweep(site, await bind_passwords.keys_for(site, name), leaving=name)
+    await resources.destroy(written)
+    undo.keep(f"deleting {named(found)}")
 
     async def is_gone() -> bool:
         return not (await ldap.find_provider(site.realm, name) or await federation_root(site.realm, name))
 
-    if outcome.reason == "AlreadyExists":
-        return False
-    return await in_force(f"the end of {named(found)}", is_gone, revokes=True)
+    outcome = outcome_of(found)
+    if site.operator_is_up() and not (outcome and outcome.reason == "AlreadyExists"):
+        with suppress(NotInForce):  # rather than delete the same things beside it
+            await in_force(site, f"the end of {named(found)}", is_gone)
 
 
 async def try_connection(guard: Guard, action: str, name: str | None, fields: Json) -> Plan:

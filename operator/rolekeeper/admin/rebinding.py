@@ -1,14 +1,16 @@
 """Gives one group its roles, in a UserGroup that is made if there is none."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from rolekeeper.admin.access import Effect, effects
 from rolekeeper.admin.bindings import Bindings, alike, rebound, user_groups
-from rolekeeper.admin.errors import BuiltIn, Conflict, Invalid
+from rolekeeper.admin.errors import BuiltIn, Conflict, Invalid, NotInForce
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import refuse_if_owned
 from rolekeeper.admin.plans import Undo, digest
+from rolekeeper.admin.polarity import denies, only_denies
 from rolekeeper.admin.resources import in_force, named, object_name
 from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import claim_of
@@ -17,6 +19,9 @@ from rolekeeper.api.groups import ADMINISTRATORS_PATH, UserGroupSpec, federation
 from rolekeeper.api.names import ADMINISTRATOR, Json
 from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.model import Binding, RuleSet
+from rolekeeper.rules.policy import held_roles
+
+_STATUS_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -27,12 +32,18 @@ class Rebinding:
     wanted: Json
     rules: RuleSet  # as they will be
     effects: list[Effect]
+    fallback: list[str]  # the roles if only what narrows is kept
 
     @classmethod
     async def checked(cls, guard: Guard, bindings: Bindings, group: Json, roles: list[str]) -> "Rebinding":
         path = group["path"]
         if path == ADMINISTRATORS_PATH:
             raise BuiltIn(f"the roles of the group {ADMINISTRATOR} cannot be changed: make another group")
+        if not federation_of(path) and path.count("/") > 1:
+            raise Conflict(
+                f"{path} is a subgroup or has a / in its name, so it can hold no roles: "
+                "use a group at the top, or of a directory"
+            )
         found = bindings.counting(path)
         wanted = found or _draft(guard.site, bindings, group)
         wanted = {**wanted, "spec": {**(wanted.get("spec") or {}), "roles": roles}}
@@ -47,7 +58,9 @@ class Rebinding:
         guard.binding(path, set(roles) - set(bindings.roles_of(path)))
         changed = await check_binding(guard, bindings, path, rules)
         refuse_if_owned(found)
-        return cls(guard.site, path, found, wanted, rules, changed)
+        stored = rebound(guard.rules, path, bindings.by_path.get(path))
+        fallback = _narrowed(bindings.roles_of(path), roles, path, stored, rules)
+        return cls(guard.site, path, found, wanted, rules, changed, fallback)
 
     async def apply(self, undo: Undo, request: object = None) -> Json:
         """With a `request`, the group is to be made too."""
@@ -61,10 +74,18 @@ class Rebinding:
                 undo.keep(named(written))
             else:
                 undo.add(named(written), partial(resources.destroy if request else resources.remove, written))
-        binding = self.rules.groups[self.path]
-        await in_force(named(written), partial(is_cached, self.site, self.path, binding), revokes=revokes)
-        if request or not (self.found or revokes):
-            await in_force(named(written), partial(self._is_bound, written))
+        if revokes and set(self.fallback) != set(self.wanted["spec"]["roles"]):
+            narrowed = {**written["spec"], "roles": self.fallback}
+            undo.add(f"what widens in {named(written)}", partial(resources.update, written, narrowed))
+        cached = partial(is_cached, self.site, self.path, self.rules.groups[self.path])
+        await in_force(self.site, named(written), cached, revokes=revokes)
+        if request:
+            await in_force(self.site, named(written), partial(self._is_bound, written))
+        elif not (self.found or revokes):
+            with suppress(NotInForce):  # it is in force: only its status waits, for a slow directory
+                await in_force(
+                    self.site, named(written), partial(self._is_bound, written), seconds=_STATUS_SECONDS
+                )
         return written
 
     async def _is_bound(self, written: Json) -> bool:
@@ -72,6 +93,13 @@ class Rebinding:
         if outcome and outcome.stalled:
             raise Conflict(f"{named(written)} stalls: {outcome.message}")
         return outcome is not None and (outcome.ready or outcome.reason in ("RoleMissing", "GroupMissing"))
+
+
+def _narrowed(earlier: list[str], wanted: list[str], path: str, old: RuleSet, new: RuleSet) -> list[str]:
+    before, after = (held_roles(rules, [], [path]) for rules in (old, new))
+    kept = [role for role in wanted if role in earlier or (role in after and denies([after[role]]))]
+    lifted = [role for role in earlier if role not in wanted and role in before]
+    return kept + [role for role in lifted if only_denies([before[role]])]
 
 
 async def check_binding(guard: Guard, bindings: Bindings, path: str, rules: RuleSet) -> list[Effect]:

@@ -4,11 +4,14 @@ import asyncio
 import re
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from rolekeeper.admin.errors import AlreadyExists, Conflict, NotInForce, RevocationPending
 from rolekeeper.admin.plans import Undo, digest
+from rolekeeper.admin.site import Site
+from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import CONSOLE, Json
 from rolekeeper.kube.client import Kube, KubeError
 from rolekeeper.kube.resources import Resource, Selection
@@ -19,6 +22,8 @@ CREATED_BY = {"app.kubernetes.io/created-by": CONSOLE}
 # On a creation until its last step, with a digest of the request: the same request may then finish it.
 _UNFINISHED = "rolekeeper.io/unfinished"
 _OPERATOR_SECONDS = 10
+_CHECK_SERVERS_EVERY = 1
+_RELEASE_SECONDS = 3
 _ATTEMPTS = 5
 _LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
 _is_dotted_labels = re.compile(rf"{_LABEL}(\.{_LABEL})*").fullmatch
@@ -87,8 +92,17 @@ class Resources:
 
     async def destroy(self, obj: Json) -> None:
         """What it stands for in Keycloak goes too."""
-        if await self.get(obj["metadata"]["name"]):
-            await self.remove(await self.update(obj, {**(obj.get("spec") or {}), "deletionPolicy": "Delete"}))
+        if not await self.get(obj["metadata"]["name"]):
+            return
+        spec = obj.get("spec") or {}
+        written = await self.update(obj, {**spec, "deletionPolicy": "Delete"})
+        try:
+            await self.remove(written)
+        except KubeError as error:
+            if 400 <= error.status < 500:  # it stays, so whoever deletes it later must not lose more
+                with suppress(RolekeeperError):
+                    await self.update(written, spec)
+            raise
 
     async def outcome(self, written: Json) -> Outcome | None:
         """None until the operator has handled that generation."""
@@ -141,21 +155,47 @@ def outcome_of(obj: Json) -> Outcome | None:
 
 
 async def in_force(
+    site: Site,
     what: str,
     check: Callable[[], Awaitable[T | None]],
     *,
     revokes: bool = False,
     seconds: float = _OPERATOR_SECONDS,
 ) -> T:
-    """Waits until `check` gives something true."""
-    deadline, pause = time.monotonic() + seconds, 0.01
+    """Waits until `check` gives something true. The operator is not blamed for a server that is away."""
+    checked_at = time.monotonic()
+    deadline, pause = checked_at + seconds, 0.01
     while not (result := await check()):
         if time.monotonic() > deadline:
             why = f"the operator has not put {what} in force within {seconds:g} s: see `rolekeeper status`"
             raise RevocationPending(f"it is saved, but {why}") if revokes else NotInForce(why)
+        if time.monotonic() - checked_at > _CHECK_SERVERS_EVERY:
+            await site.check_servers()
+            checked_at = time.monotonic()
         await asyncio.sleep(pause)
         pause = min(pause * 1.5, 0.1)
     return result
+
+
+async def delete_after_operator(site: Site, collection: str, uuid: str) -> None:
+    """For what a destroyed resource stood for. Were we first, a pass still under way would make it again."""
+
+    async def is_gone() -> bool:
+        return await site.realm.find(collection, uuid) is None
+
+    if site.operator_is_up():
+        with suppress(NotInForce):  # it may never have had it
+            await in_force(site, "the deletion", is_gone, seconds=_RELEASE_SECONDS)
+    await site.delete(collection, uuid)
+
+
+async def operator_present(site: Site, what: str) -> None:
+    """Before a write that only the operator could take back."""
+
+    async def is_up() -> bool:
+        return site.operator_is_up()
+
+    await in_force(site, what, is_up)
 
 
 def _annotated(obj: Json, unfinished: Json) -> Json:
@@ -164,7 +204,8 @@ def _annotated(obj: Json, unfinished: Json) -> Json:
 
 
 def _same_spec(one: Json, other: Json) -> bool:
-    return all(one["metadata"][key] == other["metadata"][key] for key in ("uid", "generation"))
+    """Not by generation, which undoing a later step raises too."""
+    return one["metadata"]["uid"] == other["metadata"]["uid"] and one.get("spec") == other.get("spec")
 
 
 def _overtaken(obj: Json) -> Conflict:

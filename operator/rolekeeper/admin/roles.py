@@ -106,7 +106,7 @@ async def create(guard: Guard, namespace: str | None, name: str, spec: Json) -> 
             undo.keep(named(written))
         else:
             undo.add(named(written), partial(resources.remove, written))
-        await in_force(named(written), partial(_is_cached, site, reference, role), revokes=revokes)
+        await in_force(site, named(written), partial(_is_cached, site, reference, role), revokes=revokes)
         await resources.finish(written)
         return _view(site, written)
 
@@ -120,8 +120,11 @@ async def update(guard: Guard, namespace: str | None, name: str, spec: Json) -> 
     revokes = any(effect.narrows for effect in changed)
 
     async def apply(undo: Undo) -> Json:
-        written = await _resources(site, namespace).edit(found, spec, undo, revokes=revokes)
-        await in_force(named(written), partial(_is_cached, site, reference, role), revokes=revokes)
+        is_saved = spec == found.get("spec")  # by an earlier try, which may be pending still
+        resources = _resources(site, namespace)
+        written = found if is_saved else await resources.edit(found, spec, undo, revokes=revokes)
+        is_cached = partial(_is_cached, site, reference, role)
+        await in_force(site, named(written), is_cached, revokes=revokes or is_saved)
         return _view(site, written)
 
     return Plan(_view(site, found), _view(site, {**found, "spec": spec}), apply, changes_in(changed))
@@ -138,9 +141,11 @@ async def delete(guard: Guard, namespace: str | None, name: str) -> Plan:
         groups = brief(", ".join(holders), 300)
         raise RoleReferencedByGroup(f"the role {reference} is held by {groups}: take it from there first")
 
-    async def apply(_: Undo) -> None:
+    async def apply(undo: Undo) -> None:
         await _resources(site, namespace).remove(found)
-        await in_force(f"the end of {named(found)}", partial(_is_cached, site, reference, None), revokes=True)
+        undo.keep(f"deleting {named(found)}")
+        is_gone = partial(_is_cached, site, reference, None)
+        await in_force(site, f"the end of {named(found)}", is_gone, revokes=True)
 
     return Plan(_view(site, found), None, apply, changes_in(changed))
 
@@ -183,6 +188,6 @@ def _alike(one: Role | None, other: Role | None) -> bool:
 
 async def _is_cached(site: Site, reference: str, role: Role | None) -> bool:
     cached = site.rules().roles.get(reference)
-    if role and cached and cached.error and "quota" in cached.error:
+    if role and cached and cached.error and cached.error.endswith("raise the role quota"):
         raise Conflict(f"the role {reference} would grant nothing: {cached.error}")
     return _alike(role, cached)

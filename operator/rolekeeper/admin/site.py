@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from rolekeeper.admin.errors import NotFound, WrongIssuer
-from rolekeeper.api.names import Json
+from rolekeeper.api.names import RULE_CACHE, Json
 from rolekeeper.api.text import brief
 from rolekeeper.keycloak.openid import ProbedRealm
+from rolekeeper.keycloak.realm import KeycloakError, Unavailable
 from rolekeeper.kube.client import Kube
+from rolekeeper.kube.resources import CONFIG_MAPS
 from rolekeeper.rules.model import RuleSet
 
 T = TypeVar("T")
@@ -17,6 +19,7 @@ R = TypeVar("R")
 
 _AT_ONCE = 8
 _LONGEST_ID = 255
+_DELETE_AGAIN_AFTER = (0.1, 1)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,24 @@ class Site:
         if not isinstance(found, dict) or found.get("id") != uuid:
             raise NotFound(f"there is no {collection.removesuffix('s')} with the uuid {brief(uuid)}")
         return found
+
+    async def delete(self, collection: str, uuid: str) -> None:
+        """The operator may be deleting it too, and Keycloak fails the later of the two."""
+        for pause in _DELETE_AGAIN_AFTER:
+            try:
+                await self.realm.delete(collection, uuid)
+                return
+            except KeycloakError as error:
+                if error.status not in (409, 500) or isinstance(error, Unavailable):
+                    raise
+            await asyncio.sleep(pause)
+        await self.realm.delete(collection, uuid)
+
+    async def check_servers(self) -> None:
+        """Raises if Keycloak or Kubernetes does not answer."""
+        await asyncio.gather(
+            self.realm.openid.issuer(), self.kube.get(CONFIG_MAPS, self.namespace, RULE_CACHE)
+        )
 
     async def check_issuer(self) -> None:
         if (seen := await self.realm.openid.issuer()) != self.issuer:

@@ -1,8 +1,8 @@
 """Changes one account: in its User resource as far as that declares it, and in Keycloak."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from rolekeeper.admin import accounts
@@ -10,7 +10,8 @@ from rolekeeper.admin.errors import BuiltIn, Conflict, Federated, Invalid, NotIn
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import owner_of, refuse_if_owned
 from rolekeeper.admin.plans import Undo
-from rolekeeper.admin.resources import Resources, in_force, named
+from rolekeeper.admin.polarity import denies, only_denies
+from rolekeeper.admin.resources import Resources, in_force, named, outcome_of
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.faults import summary
 from rolekeeper.api.groups import is_directory_path
@@ -20,7 +21,7 @@ from rolekeeper.keycloak import users
 from rolekeeper.keycloak.groups import groups_of, leave_groups
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.resources import USERS
-from rolekeeper.review.diff.escalation import has_denial
+from rolekeeper.rules.model import Role
 from rolekeeper.rules.policy import held_roles
 
 _OPERATOR_SECONDS = 3
@@ -59,7 +60,7 @@ class UserEdit:
             await self.guard.joining(group)
         for group in self.leave:
             await self.guard.leaving(group)
-        if self.resource and (spec := self._spec()) != self.resource["spec"]:
+        if self.resource and (spec := self._spec()) != self.resource.get("spec", {}):
             refuse_if_owned(self.resource)
             if faults := claim_of(UserSpec, {**self.resource, "spec": spec}).faults:
                 raise Conflict(
@@ -71,7 +72,8 @@ class UserEdit:
         if self.enabled is False:  # first, since it waits for nothing
             await accounts.disable(self._realm, self.user)
             undo.keep(f"disabling {name}")
-        await self._declare(undo)
+        # Not yet as enabled, or the operator would let the user in with the old password.
+        resource = await (replace(self, enabled=None) if self.enabled else self)._declare(undo)
         await self._move(undo)
         user = await self._realm.get("users", self.user["id"])
         if changes := {key: value for key, value in self.profile.items() if user.get(key, "") != value}:
@@ -80,16 +82,24 @@ class UserEdit:
             undo.add(f"the profile of {name}", self._restore_profile)
         if self.password:
             await set_password(self._realm, user, self.password, temporary=False, field="password")
-        if self.enabled and not user["enabled"]:
-            await users.set_enabled(self._realm, user | changes, True)
+            undo.keep("replacing the password")
+        if self.enabled:
+            await UserEdit(self.guard, self.user, resource, enabled=True)._declare(undo)
+            await users.set_enabled(self._realm, await self._realm.get("users", self.user["id"]), True)
+            undo.add(f"enabling {name}", self._disable_again)
+
+    async def _disable_again(self) -> None:
+        await accounts.disable(self._realm, await self._realm.get("users", self.user["id"]))
 
     async def _restore_profile(self) -> None:
         earlier = {key: self.user.get(key, "") for key in self.profile}
-        await users.update_user(self._realm, self.user, earlier)
+        await users.update_user(
+            self._realm, self.user, earlier | {"emailVerified": self.user.get("emailVerified")}
+        )
 
     def _spec(self, *, only_revocations: bool = False) -> Json:
         assert self.resource
-        spec: Json = dict(self.resource["spec"])
+        spec: Json = dict(self.resource.get("spec", {}))
         if not only_revocations:
             spec |= {key: value for key, value in self.profile.items() if key in spec}
         # Whoever declares true does not undo a disabling, so a resource that is not ours can stay as it is.
@@ -98,49 +108,71 @@ class UserEdit:
         elif self.enabled and spec.get("enabled") is False and not only_revocations:
             spec["enabled"] = True
         if "groups" in spec:
-            left, joined = ([g["path"][1:] for g in groups] for groups in (self.leave, self.join))
+            left = [g["path"][1:] for g in self.leave if not only_revocations or self._leaving_revokes(g)]
+            joined = [g["path"][1:] for g in self.join if not only_revocations or self._denies(g)]
             kept = [name for name in spec["groups"] if name not in left]
-            spec["groups"] = kept + [name for name in joined if name not in kept and not only_revocations]
+            spec["groups"] = kept + [name for name in joined if name not in kept]
         return spec
 
-    async def _declare(self, undo: Undo) -> None:
-        if not self.resource or (spec := self._spec()) == self.resource["spec"]:
-            return
-        resources = Resources(self.guard.site.kube, USERS, self.guard.site.namespace)
-        written, fallback = await resources.update(self.resource, spec), self._spec(only_revocations=True)
-        if fallback != spec:
-            undo.add(f"the change to {named(written)}", lambda: resources.update(written, fallback))
+    def _roles(self, group: Json) -> Collection[Role]:
+        return held_roles(self.guard.rules, [], [group["path"]]).values()
+
+    def _denies(self, group: Json) -> bool:
+        return denies(self._roles(group))
+
+    def _leaving_revokes(self, group: Json) -> bool:
+        return not only_denies(self._roles(group))
+
+    async def _declare(self, undo: Undo) -> Json | None:
+        """Returns the resource as it is now."""
+        if not self.resource:
+            return None
+        site, written = self.guard.site, self.resource
+        resources = Resources(site.kube, USERS, site.namespace)
+        if (spec := self._spec()) != written.get("spec", {}):
+            written, fallback = await resources.update(written, spec), self._spec(only_revocations=True)
+            if fallback != spec:
+                undo.add(f"the change to {named(written)}", partial(resources.update, written, fallback))
+        elif outcome_of(written):  # or else an earlier try may have written it just now
+            return written
         # So that the operator does not act on the older spec after us. If it is away, it cannot.
         with suppress(NotInForce):
-            await in_force(named(written), partial(resources.outcome, written), seconds=_OPERATOR_SECONDS)
+            await in_force(
+                site, named(written), partial(resources.outcome, written), seconds=_OPERATOR_SECONDS
+            )
+        return written
 
     async def _move(self, undo: Undo) -> None:
         """What narrows comes before what widens: so grants are left first, and denials last."""
         if not (self.join or self.leave):
             return
         name, held = self.user["username"], await groups_of(self._realm, self.user)
-
-        def denies(group: Json) -> bool:
-            return has_denial(held_roles(self.guard.rules, [], [group["path"]]).values())
+        put = partial(self._realm.put, "users", self.user["id"], "groups")
 
         async def leave(groups: list[Json]) -> None:
             await leave_groups(self._realm, self.user, [group for group in groups if group["path"] in held])
             for group in groups:
-                undo.keep(f"taking {name} out of {group['path']}")
+                what = f"taking {name} out of {group['path']}"
+                if self._leaving_revokes(group):
+                    undo.keep(what)
+                else:
+                    undo.add(what, partial(put, group["id"]))
 
         async def join(groups: list[Json]) -> None:
             for group in groups:
                 if group["path"] not in held:
-                    await self._realm.put("users", self.user["id"], "groups", group["id"])
-                undo.add(
-                    f"adding {name} to {group['path']}",
-                    partial(leave_groups, self._realm, self.user, [group]),
-                )
+                    await put(group["id"])
+                what = f"adding {name} to {group['path']}"
+                if self._denies(group):
+                    undo.keep(what)
+                else:
+                    undo.add(what, partial(leave_groups, self._realm, self.user, [group]))
 
-        await leave([group for group in self.leave if not denies(group)])
-        await join([group for group in self.join if denies(group)])
-        await leave([group for group in self.leave if denies(group)])
-        await join([group for group in self.join if not denies(group)])
+        await leave([group for group in self.leave if not self._denies(group)])
+        await join([group for group in self.join if self._denies(group)])
+        for group in filter(self._denies, self.leave):  # singly, so that each can be undone
+            await leave([group])
+        await join([group for group in self.join if not self._denies(group)])
 
 
 def is_built_in(user: Json, resource: Json | None) -> bool:

@@ -14,6 +14,7 @@ class UserResources:
     objects: list[Json]
     # By id too, since a user can be renamed in Keycloak, or by it.
     by_name_or_id: dict[str, Json]
+    duplicates: dict[str, list[Json]]  # by the name of the User that counts in their place
 
     @classmethod
     async def read(cls, kube: Kube, namespace: str) -> "UserResources":
@@ -24,17 +25,27 @@ class UserResources:
                 raise
             objects = []
         claimed = {claim_of(UserSpec, obj): obj for obj in objects}
-        counted = [(target, claimed[claim]) for target, claim in oldest_claims(claimed).items()]
+        oldest = oldest_claims(claimed)
+        counted = [(target, claimed[claim]) for target, claim in oldest.items()]
+        duplicates: dict[str, list[Json]] = {}
+        for claim, obj in claimed.items():
+            if claim is not oldest[claim.target]:
+                duplicates.setdefault(oldest[claim.target].name, []).append(obj)
         keys = {
             key: obj
             for target, obj in reversed(counted)
             for key in (target, obj.get("status", {}).get("id"))
             if key
         }
-        return cls([obj for _, obj in counted], keys)
+        return cls([obj for _, obj in counted], keys, duplicates)
 
     def of(self, user: Json) -> Json | None:
         return self.by_name_or_id.get(user["id"]) or self.by_name_or_id.get(user["username"])
+
+    def all_of(self, user: Json) -> list[Json]:
+        """The one that counts is last: when it goes, another would begin to."""
+        obj = self.of(user)
+        return [*self.duplicates.get(obj["metadata"]["name"], ()), obj] if obj else []
 
     def managing(self, user: Json) -> str | None:
         return obj["metadata"]["name"] if (obj := self.of(user)) else None

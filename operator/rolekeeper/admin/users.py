@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from rolekeeper.admin import accounts, user_edits
 from rolekeeper.admin.access import user_changes
-from rolekeeper.admin.directories import unseen_users
+from rolekeeper.admin.directories import failing_directories, unseen_users
 from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Federated, Incomplete, Invalid, NotFound
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import refuse_if_owned
 from rolekeeper.admin.plans import ListEdit, Plan, Undo
-from rolekeeper.admin.resources import Resources
+from rolekeeper.admin.resources import Resources, delete_after_operator, named
 from rolekeeper.admin.site import Page, Site, for_each
 from rolekeeper.admin.user_edits import UserEdit, is_built_in
 from rolekeeper.admin.user_list import matching_users, searched_text
@@ -19,11 +19,16 @@ from rolekeeper.admin.user_resources import UserResources
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.groups import is_directory_path
 from rolekeeper.api.names import ADMIN_USER, BIND_PASSWORDS_SECRET, Json
-from rolekeeper.keycloak.accounts import locked_for_good
 from rolekeeper.keycloak.groups import groups_of
-from rolekeeper.keycloak.realm import KeycloakError
+from rolekeeper.keycloak.realm import KeycloakError, Unavailable
 from rolekeeper.keycloak.sessions import end_sessions_of
-from rolekeeper.keycloak.users import UserColumns, find_by_email, find_user, password_credential
+from rolekeeper.keycloak.users import (
+    DirectoryFails,
+    UserColumns,
+    find_by_email,
+    find_user,
+    password_credential,
+)
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.resources import USERS
 
@@ -35,10 +40,14 @@ async def listed(
 ) -> list[Json]:
     """Reading the list imports the directories' users. With `partial`, a directory may fail."""
     found: list[Json] = []
-    if username is not None:
-        found = [user] if username.strip() and (user := await find_user(site.realm, username)) else []
-    elif email is not None:
-        found = await find_by_email(site.realm, email) if email.strip() else []
+    failure = None
+    try:
+        if username is not None:
+            found = [user] if username.strip() and (user := await find_user(site.realm, username)) else []
+        elif email is not None:
+            found = await find_by_email(site.realm, email) if email.strip() else []
+    except DirectoryFails as error:
+        failure = str(error)
     # A directory that is down looks empty, and shows those whom it has had as disabled.
     certain = found and all(user["enabled"] or not user.get("federationLink") for user in found)
     unseen = (
@@ -46,10 +55,12 @@ async def listed(
         if certain
         else await unseen_users(site.kube, site.realm, site.namespace, only_secret=BIND_PASSWORDS_SECRET)
     )
-    if unseen and not partial:
-        raise Incomplete(f"{'; '.join(unseen)}. Add partial=true for the users that can be seen")
+    if (unseen or failure) and not partial:
+        raise Incomplete(f"{'; '.join(unseen) or failure}. Add partial=true for the users that can be seen")
     if username is None and email is None:
-        found = await matching_users(site.realm, page.search, partial=bool(unseen))
+        found = await matching_users(site.realm, page.search, partial=partial)
+    elif failure and username is None:  # a name would have been found among those that Keycloak has
+        found = await matching_users(site.realm, email or "", partial=True)
     found = [user for user in found if email is None or user.get("email", "") == email.lower()]
     return await views(site, page.of(sorted(found, key=lambda user: user["username"]), searched_text))
 
@@ -118,10 +129,19 @@ async def create(
         try:
             uuid = await site.realm.create("users", body={**body, "credentials": credentials})
         except KeycloakError as error:
-            if error.status != 409:
-                raise
-            raise AlreadyExists(f"username or email: {error}") from None
-        return await read(site, uuid)
+            if error.status == 409:
+                raise AlreadyExists(f"username or email: {error}") from None
+            # Keycloak asks each directory for the name, and does not say that one has failed.
+            if str(error) == "Could not create user" and (failing := await failing_directories(site.realm)):
+                raise Incomplete(
+                    f"Keycloak makes no user while it cannot ask the directory {', '.join(failing)} "
+                    "for one of that name: mend that, or switch it off"
+                ) from None
+            raise
+        try:
+            return await read(site, uuid)
+        except Unavailable:  # it is made, and cannot be taken back now
+            return _view({**body, "id": uuid}, groups)
 
     after = {"username": username, **fields, "groups": list(group_ids), "passwordSet": bool(password)}
     return Plan(None, after, apply, await user_changes(guard.rules, username, (), body["groups"]))
@@ -133,7 +153,9 @@ async def edit(
     """What `fields` leaves out stays. Replacing the groups replaces only the local ones."""
     site = guard.site
     user = await site.by_id("users", uuid)
-    if str(fields.get("username", user["username"])).lower() != user["username"]:
+    if str(fields.get("username", user["username"])).lower() != user["username"] and not await _goes_by_email(
+        site, user
+    ):
         raise Invalid(f"username: cannot be changed from {user['username']}")
     held = await groups_of(site.realm, user)
     join, leave = await _moves(site, held, groups) if groups else ([], [])
@@ -142,8 +164,8 @@ async def edit(
         wanted["email"] = wanted["email"].lower()  # as Keycloak stores it
     profile = {key: value for key, value in wanted.items() if value != (user.get(key) or "")}
     enabled = fields.get("enabled")
-    # One who is locked out for good reads as disabled, but could be unlocked.
-    if enabled == user["enabled"] and not (locked_for_good(user) and not user.get("federationLink")):
+    # One who reads as disabled may only be locked out, or have sessions that an earlier try has left.
+    if enabled == user["enabled"] and (enabled or user.get("federationLink")):
         enabled = None
     change = UserEdit(guard, user, None, profile, enabled, password, join, leave)
     try:
@@ -165,6 +187,12 @@ async def edit(
     return Plan(
         _view(user, held.values()), after | ({"passwordSet": True} if password else {}), apply, changes
     )
+
+
+async def _goes_by_email(site: Site, user: Json) -> bool:
+    """Keycloak then renames a user with each new address, so a retry has the earlier name."""
+    is_named_so = user["username"] == user.get("email")
+    return is_named_so and bool((await site.realm.get()).get("registrationEmailAsUsername"))
 
 
 async def _moves(site: Site, held: dict[str, Json], edit: ListEdit) -> tuple[list[Json], list[Json]]:
@@ -190,20 +218,27 @@ async def delete(guard: Guard, uuid: str) -> Plan:
     user = await site.by_id("users", uuid)
     held = await groups_of(site.realm, user)
     await guard.account(user, held)
-    resource = (await UserResources.read(site.kube, site.namespace)).of(user)
+    known = await UserResources.read(site.kube, site.namespace)
+    resources = known.all_of(user)
     if user.get("federationLink"):
-        resource = None  # it only gives groups, and makes no user
+        resources = []  # they only give groups, and make no user
         if user["enabled"]:
             raise Federated(f"{user['username']} would be imported again: delete it in the directory")
-    elif is_built_in(user, resource):
+    elif is_built_in(user, known.of(user)):
         raise BuiltIn(f"the built-in {ADMIN_USER} cannot be deleted")
-    refuse_if_owned(resource)
+    for resource in resources:
+        refuse_if_owned(resource)
 
     async def apply(undo: Undo) -> None:
-        if resource:
+        for resource in resources:
             await Resources(site.kube, USERS, site.namespace).destroy(resource)
-            undo.keep(f"deleting the User {resource['metadata']['name']}")
-        await _about(user, accounts.delete(site.realm, user, None))
+            undo.keep(f"deleting {named(resource)}")
+        if resources:
+            await delete_after_operator(site, "users", uuid)
+        elif user.get("federationLink"):
+            await _about(user, accounts.delete(site.realm, user, None))
+        else:  # an earlier try may have set the operator to it
+            await site.delete("users", uuid)
 
     changes = await user_changes(guard.rules, user["username"], held, ())
     return Plan(_view(user, held.values()), None, apply, [c for c in changes if not c.widening])

@@ -15,6 +15,10 @@ _PROFILE = ("username", "firstName", "lastName", "email", "attributes")
 STORED_USERS = ({"emailVerified": False}, {"emailVerified": True})
 
 
+class DirectoryFails(KeycloakError):
+    """Keycloak gives up a search."""
+
+
 async def find_user(realm: Realm, username: str) -> Json | None:
     """Asks the directories too, and imports what they have: but with `max=1`, only if it must."""
     try:
@@ -43,7 +47,7 @@ async def all_users(realm: Realm, *path: str, **query: object) -> list[Json]:
 
 def search_failed() -> KeycloakError:
     """Keycloak's own message is about JSON."""
-    return KeycloakError(500, "users cannot be searched while a directory fails: see the Federations")
+    return DirectoryFails(500, "users cannot be searched while a directory fails: see the Federations")
 
 
 async def update_user(realm: Realm, user: Json, changes: Json) -> None:
@@ -51,7 +55,7 @@ async def update_user(realm: Realm, user: Json, changes: Json) -> None:
     since sending true ends a lockout."""
     body = {**{key: user[key] for key in _PROFILE if key in user}, **changes}
     if "email" in changes:
-        body["emailVerified"] = False
+        body.setdefault("emailVerified", False)
     await realm.put("users", user["id"], body=body)
 
 
