@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from rolekeeper.authorizer.shortcut import Shortcut
 from rolekeeper.authorizer.wire import MAX_HEADER
 from rolekeeper.kube.probes import Address, serving_probes
-from testbed import authorizer_process
+from testbed import http_process
 from testbed.authorizer_process import AuthorizerProcess
 from testbed.issuer import Issuer
 from testbed.objects import identity
@@ -53,7 +53,7 @@ def serving(folder, issuer, first=None):
             command = folder / "rolekeeper-script"
             command.write_text(f"#!{sys.executable}\n{first}\nfrom rolekeeper.cli import main\nmain()\n")
             command.chmod(0o700)
-            patch.setattr(authorizer_process, "ROLEKEEPER", command)
+            patch.setattr(http_process, "ROLEKEEPER", command)
         server = AuthorizerProcess(folder, *flags)
     with server:
         server.wait_ready()
