@@ -266,6 +266,7 @@ def a_stored_password_goes_nowhere_else(site, directory, provider):
     root, path = site.root, f"federationproviders/{provider['uuid']}"
     test = {"action": "authentication", "name": provider["name"], "url": provider["url"]}
     root("POST", "federationprovidertest", test)
+    assert "name: " in root.refused(400, "Invalid", "POST", "federationprovidertest", test | {"name": "typo"})
     for moved in (
         {"url": directory.ldaps_url},
         {"tls": True},

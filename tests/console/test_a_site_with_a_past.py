@@ -308,8 +308,8 @@ def what_others_own_is_refused(site, directory):
 def the_email_is_the_user_name(site):
     root, ann = site.root, site.user("ann")["id"]
     site.admin("PUT", "", {"registrationEmailAsUsername": True})
-    path = f"users/{root.add_user('eve')}"
-    made = root("GET", path)
+    made = root("POST", "users", user_body("eve"))
+    path = f"users/{made['uuid']}"
     assert made["username"] == "eve@example.com"
     assert root("PUT", path, made) == made
     for _ in range(2):  # a retry still has the earlier name

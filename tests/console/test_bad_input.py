@@ -260,6 +260,16 @@ def test_text_stays_text_in_ldap_filters(site, directory):
     site.root("DELETE", f"federationproviders/{uuid}")
 
 
+def test_a_directory_is_blamed_when_it_is_at_fault_and_only_then(site, directory):
+    root = site.root
+    assert root("GET", "users?username=a%01") == root("GET", "users?email=a%1F") == []
+    assert "no user" in root.refused(400, "Invalid", "POST", "groups", {"name": "x", "users": ["a\x04"]})
+
+    provider = root("POST", "federationproviders", provider_body(directory, "baseless", userDN="B"))
+    assert "directory baseless" in root.refused(503, "Incomplete", "POST", "users", user_body("unasked"))
+    root("DELETE", f"federationproviders/{provider['uuid']}")
+
+
 def test_text_stays_text_in_the_audit_log(site):
     text = '"}\n{"user": "forged"}\r\x1b[2J\x85\u2028'
     before = len(site.console.log())

@@ -321,7 +321,10 @@ def keycloak_falls_silent(site):
     with ThreadPoolExecutor() as pool:
         cut = pool.submit(site.at_once, request)
         assert silent.wait(15)
+        queued = pool.submit(site.at_once, request, request)  # behind the first, as they share its group
         keycloak_is_blamed(site)
+    for answer in queued.result():
+        fails(answer, "KeycloakUnavailable")
     said = fails(*cut.result(), "KeycloakUnavailable")
     assert "Undone: the change to the UserGroup wider. Could not be undone, so send the request again" in said
     assert site.spec("UserGroup", "wider")["roles"] == ["a"]

@@ -27,6 +27,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.faults import summary
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
 from rolekeeper.api.names import Json
+from rolekeeper.api.text import brief
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.directories import check_connection
 from rolekeeper.keycloak.groups import federation_root
@@ -261,6 +262,8 @@ async def try_connection(guard: Guard, action: str, name: str | None, fields: Js
     auth = fields.get("auth") if action == "authentication" else None
     if action == "authentication" and not auth and provider and (stored := provider.applied.get("auth")):
         auth = {**stored, "bindCredential": PLACEHOLDER}
+    if action == "authentication" and name and not (auth or provider):  # or it would bind anonymously
+        raise Invalid(f"name: there is no federation provider {brief(name)}: check the name, or give auth")
     if auth and auth["bindCredential"] == PLACEHOLDER:
         _check_unmoved({**fields, "auth": auth}, provider.applied if provider else {})
     elif auth:

@@ -10,13 +10,13 @@ from rolekeeper.admin.errors import BuiltIn, Conflict, Invalid, NotInForce
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import refuse_if_owned
 from rolekeeper.admin.plans import Undo, digest
-from rolekeeper.admin.polarity import denies, only_denies
 from rolekeeper.admin.resources import in_force, named, object_name
 from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.faults import summary
 from rolekeeper.api.groups import ADMINISTRATORS_PATH, UserGroupSpec, federation_of
 from rolekeeper.api.names import ADMINISTRATOR, Json
+from rolekeeper.review.diff.escalation import has_denial, only_denies
 from rolekeeper.rules.bindings import bindings_of
 from rolekeeper.rules.model import Binding, RuleSet
 from rolekeeper.rules.policy import held_roles
@@ -97,7 +97,7 @@ class Rebinding:
 
 def _narrowed(earlier: list[str], wanted: list[str], path: str, old: RuleSet, new: RuleSet) -> list[str]:
     before, after = (held_roles(rules, [], [path]) for rules in (old, new))
-    kept = [role for role in wanted if role in earlier or (role in after and denies([after[role]]))]
+    kept = [role for role in wanted if role in earlier or (role in after and has_denial([after[role]]))]
     lifted = [role for role in earlier if role not in wanted and role in before]
     return kept + [role for role in lifted if only_denies([before[role]])]
 

@@ -10,7 +10,6 @@ from rolekeeper.admin.errors import BuiltIn, Conflict, Federated, Invalid, NotIn
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.owners import owner_of, refuse_if_owned
 from rolekeeper.admin.plans import Undo
-from rolekeeper.admin.polarity import denies, only_denies
 from rolekeeper.admin.resources import Resources, in_force, named, outcome_of
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.faults import summary
@@ -21,6 +20,7 @@ from rolekeeper.keycloak import users
 from rolekeeper.keycloak.groups import groups_of, leave_groups
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.resources import USERS
+from rolekeeper.review.diff.escalation import has_denial, only_denies
 from rolekeeper.rules.model import Role
 from rolekeeper.rules.policy import held_roles
 
@@ -118,7 +118,7 @@ class UserEdit:
         return held_roles(self.guard.rules, [], [group["path"]]).values()
 
     def _denies(self, group: Json) -> bool:
-        return denies(self._roles(group))
+        return has_denial(self._roles(group))
 
     def _leaving_revokes(self, group: Json) -> bool:
         return not only_denies(self._roles(group))

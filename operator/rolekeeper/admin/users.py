@@ -137,6 +137,12 @@ async def create(
                     f"Keycloak makes no user while it cannot ask the directory {', '.join(failing)} "
                     "for one of that name: mend that, or switch it off"
                 ) from None
+            if error.status == 500 and (  # as for a userDN that is no DN
+                unseen := await unseen_users(
+                    site.kube, site.realm, site.namespace, only_secret=BIND_PASSWORDS_SECRET
+                )
+            ):
+                raise Incomplete(f"Keycloak cannot tell if the name is free: {'; '.join(unseen)}") from None
             raise
         try:
             return await read(site, uuid)

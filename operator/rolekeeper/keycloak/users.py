@@ -1,5 +1,6 @@
 """Users, and the traps in changing them."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -13,6 +14,8 @@ from rolekeeper.keycloak.user_profile import profile_frozen
 _PROFILE = ("username", "firstName", "lastName", "email", "attributes")
 # Together these find the local users and the imported ones. Unlike any other search, they import no more.
 STORED_USERS = ({"emailVerified": False}, {"emailVerified": True})
+# Keycloak answers 400 to a query with one of these, as it does while a directory fails.
+_is_blocked = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]").search
 
 
 class DirectoryFails(KeycloakError):
@@ -21,6 +24,8 @@ class DirectoryFails(KeycloakError):
 
 async def find_user(realm: Realm, username: str) -> Json | None:
     """Asks the directories too, and imports what they have: but with `max=1`, only if it must."""
+    if _is_blocked(username):
+        return None
     try:
         found = await realm.get("users", username=username, exact=True, max=1)
     except KeycloakError as error:
@@ -31,6 +36,8 @@ async def find_user(realm: Realm, username: str) -> Json | None:
 
 
 async def find_by_email(realm: Realm, email: str) -> list[Json]:
+    if _is_blocked(email):
+        return []
     try:
         found = await realm.all("users", email=email, exact=True)
     except KeycloakError as error:

@@ -2,7 +2,8 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 from weakref import WeakValueDictionary
@@ -24,6 +25,7 @@ from rolekeeper.console.rest.models import Preview
 
 bearer = HTTPBearer(auto_error=False, bearerFormat="JWT")  # for the OpenAPI document: `Admission` checks it
 
+_PROBE_AFTER_SECONDS = 1
 _locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
 
@@ -72,6 +74,22 @@ def item(view: Json, status: int = 200, echoed: Json | None = None) -> Response:
     return JSONResponse(view | (echoed or {}), status, {"ETag": f'"{version_of(view)}"'})
 
 
+@asynccontextmanager
+async def _turn(target: str, site: Site) -> AsyncIterator[None]:
+    """Keycloak cannot make a write conditional, so at least ours take turns."""
+    lock = _locks.setdefault(target, asyncio.Lock())
+    while True:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PROBE_AFTER_SECONDS):
+                await lock.acquire()
+            break
+        await site.realm.openid.issuer()  # or each would wait out a silent Keycloak in turn
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 @dataclass(frozen=True)
 class Writer:
     request: Request
@@ -87,8 +105,7 @@ class Writer:
         """`echo` gives fields as they were sent: Terraform fails if one comes back in another form."""
         record, params = self.request.state.record, self.request.path_params
         target = params.get("uuid") or params.get("name") or self.request.scope["path"]
-        # Keycloak cannot make a write conditional, so at least ours take turns.
-        async with _locks.setdefault(target, asyncio.Lock()):
+        async with _turn(target, backends_of(self.request).site):
             guard = await backends_of(self.request).guard(record.caller)
             check_rules(guard.subject, self.request)
             plan = record.plan = await planning(guard)

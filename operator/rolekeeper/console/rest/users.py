@@ -30,7 +30,7 @@ _NOT_FIELDS = ("uuid", "password", "groups", "maxSessions", "status")
 def _echo(body: User, view: Json) -> Json:
     """Keycloak puts names in lower case, and a user may have more groups than were sent."""
     places = {uuid: place for place, uuid in enumerate(body.groups or ())}
-    spelt = {key: value for key, value in body.given().items() if key in ("username", "email")}
+    spelt = {k: v for k, v in body.given().items() if k in ("username", "email") and v.lower() == view[k]}
     return spelt | {"groups": sorted(view["groups"], key=lambda uuid: places.get(uuid, len(places)))}
 
 

@@ -82,6 +82,13 @@ def has_denial(roles: Roles) -> bool:
     return any(rule.level is Level.DENIED for role in roles for rule in role.rules)
 
 
+def only_denies(roles: Roles) -> bool:
+    """Losing them gives access, and takes none away."""
+    return has_denial(roles) and all(
+        not role.core_items and all(rule.level is Level.DENIED for rule in role.rules) for role in roles
+    )
+
+
 def _meaning(scope: Scope, rule_types: tuple[str, ...]) -> Hashable:
     return frozenset((r.level, r.path, r.groups, r.resources) for t in rule_types for r in scope.rules(t))
 
