@@ -68,9 +68,10 @@ def keycloak_server(tmp_path_factory):
     trusted = folder / "home" / "conf" / "truststores"
     trusted.mkdir(parents=True)
     (trusted / "domain.pem").write_bytes(DOMAIN_CA.pem)
-    server = KeycloakServer(
-        folder / "home", {"KC_PROXY_HEADERS": "xforwarded"}, new_database(folder / "database")
-    )
+    # The tests log in thousands of times, and none is about the cost of a hash.
+    cheap = {"KC_SPI_PASSWORD_HASHING_ARGON2_MEMORY": "64", "KC_SPI_PASSWORD_HASHING_ARGON2_ITERATIONS": "1"}
+    settings = {"KC_PROXY_HEADERS": "xforwarded", **cheap}
+    server = KeycloakServer(folder / "home", settings, new_database(folder / "database"))
     server.wait_ready()
     yield server
     server.kill()
@@ -111,9 +112,9 @@ def pytest_collection_modifyitems(items):
     """Two workers get all tests of a shared Keycloak: each more would have to start and warm one up too."""
     for item in items:
         if "keycloak_server" in item.fixturenames:
-            item.add_marker(
-                pytest.mark.xdist_group("console" if item.path.parent.name == "console" else "keycloak")
-            )
+            # identity/ takes longer than console/, so one of its files goes over.
+            with_console = item.path.parent.name == "console" or item.path.name == "test_users.py"
+            item.add_marker(pytest.mark.xdist_group("console" if with_console else "keycloak"))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -209,7 +209,8 @@ def the_operator_is_down(site, directory):
         ("DELETE", f"federationproviders/{gone['uuid']}"),
         ("PUT", f"users/{site.user('cyd')['id']}", {"lastName": "Changed", "groups": []}),
     )
-    answers = iter(site.at_once(*undone, *pending, *done))
+    # The 15 s are promised for a server that is down. Each of these waits ten for the operator.
+    answers = iter(site.at_once(*undone, *pending, *done, promptly=False))
     for _ in undone:
         assert "see `rolekeeper status`" in fails(next(answers), "NotInForce")
     for _ in pending:

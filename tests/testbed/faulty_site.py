@@ -58,13 +58,13 @@ class FaultySite(ConsoleSite):
     def unwatch(self):
         self.front.refuse, self.proxy.intercept = lambda *_: None, None
 
-    def at_once(self, *requests):
-        """The answers to the administrator's (method, path, body), each of which must come within 15 s."""
+    def at_once(self, *requests, promptly=True):
+        """The answers to the administrator's (method, path, body), each within 15 s if `promptly`."""
 
         def timed(request):
             began = time.monotonic()
             answer = self.root.send(*request)
-            assert time.monotonic() - began < 15, (request, answer.body)
+            assert not promptly or time.monotonic() - began < 15, (request, answer.body)
             return answer
 
         with ThreadPoolExecutor(len(requests)) as pool:

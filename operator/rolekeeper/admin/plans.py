@@ -14,7 +14,7 @@ from rolekeeper.keycloak.realm import NoAnswer, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.review.diff.changes import Change
 
-# For all steps together. Noticing an outage has taken up to 11 of the 15 that an answer may take.
+# For all steps together. Noticing an outage has taken up to 8 of the 15 that an answer may take.
 _UNDO_SECONDS, _UNDO_SECONDS_IN_AN_OUTAGE = 15, 3
 # These change by themselves, or are only there on request.
 _UNVERSIONED = ("status", "fullRoles", "fullUsers", "full-users")

@@ -244,13 +244,14 @@ async def _delete_federation(site: Site, found: Json, undo: Undo) -> None:
     await resources.destroy(written)
     undo.keep(f"deleting {named(found)}")
 
-    async def is_gone() -> bool:
-        return not (await ldap.find_provider(site.realm, name) or await federation_root(site.realm, name))
+    async def is_ours_now() -> bool:
+        left = await ldap.find_provider(site.realm, name) or await federation_root(site.realm, name)
+        return not (left and site.operator_is_up())
 
     outcome = outcome_of(found)
-    if site.operator_is_up() and not (outcome and outcome.reason == "AlreadyExists"):
+    if not (outcome and outcome.reason == "AlreadyExists"):
         with suppress(NotInForce):  # rather than delete the same things beside it
-            await in_force(site, f"the end of {named(found)}", is_gone)
+            await in_force(site, f"the end of {named(found)}", is_ours_now)
 
 
 async def try_connection(guard: Guard, action: str, name: str | None, fields: Json) -> Plan:

@@ -10,8 +10,8 @@ import httpx
 from rolekeeper.api.text import brief
 from rolekeeper.keycloak.realm import Credentials, NoAnswer, Realm, Unavailable
 
-_ANSWER_SECONDS = 12
-_PROBE_AFTER_SECONDS, _PROBE_SECONDS = 3, 8
+_ANSWER_SECONDS = 10
+_PROBE_AFTER_SECONDS, _PROBE_SECONDS = 2, 6
 
 
 class OpenId:
