@@ -344,7 +344,11 @@ def sessions_are_ended(site):
     remote = site.log_in("ann", headers={"X-Forwarded-For": "10.9.9.9, 10.1.2.3"})
     local, offline = site.log_in("ann"), site.log_in("ann", scope="offline_access")
     sessions = root("GET", f"users/{ann}/sessions")
-    assert sessions == root("GET", "sessions?search=ann")
+    # Keycloak's own two lists can be a second apart on an offline session's last access.
+    by_user, in_all = (
+        [s | {"lastAccess": ""} for s in found] for found in (sessions, root("GET", "sessions?search=ann"))
+    )
+    assert by_user == in_all
     (first,) = (session for session in sessions if session["ipAddress"] == "10.1.2.3")
     assert (first["userId"], first["clients"][0]["name"]) == (ann, "eda")
     root("DELETE", f"sessions/{first['id']}")

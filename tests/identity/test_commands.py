@@ -102,6 +102,8 @@ class Site:
             ]
 
         eventually(locked)
+        if self.admin("GET", "")["permanentLockout"]:  # Keycloak shows that a moment before it stores it
+            eventually(lambda: not self.user(name)["enabled"])
 
     def federate(self, directory):
         spec = FederationSpec.model_validate(directory.federation("corp")["spec"])

@@ -94,6 +94,8 @@ class Site:
     def lock_out(self, username):
         path = f"attack-detection/brute-force/users/{self.user(username)['id']}"
         eventually(lambda: not self.can_log_in(username, "wrong") and self.admin("GET", path)["disabled"])
+        if self.admin("GET", "")["permanentLockout"]:  # Keycloak shows that a moment before it stores it
+            eventually(lambda: not self.user(username)["enabled"])
 
     def require_attribute(self, name):
         """Of administrators, from now on: so every existing user's profile is invalid."""
