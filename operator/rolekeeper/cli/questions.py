@@ -11,8 +11,6 @@ from rolekeeper.cli.options import namespace_name
 from rolekeeper.cli.output.terminal import complain
 from rolekeeper.files import Problem
 from rolekeeper.files.paths import contents
-from rolekeeper.review.questions.requests import has_a_say, needs_inputs
-from rolekeeper.review.questions.targets import Target
 
 VERB_HELP = "read, propose or write, or kubectl's get, list, create, delete and so on."
 TARGET_HELP = "/URL, .TABLE, or a plural or Kind, as in fabrics or fabrics.fabrics.eda.nokia.com/v1."
@@ -37,15 +35,6 @@ def read_files(paths: list[str], policy_paths: list[str] | None) -> Iterator[tup
         if isinstance(item, Problem):
             raise RolekeeperError(str(item))
         yield item
-
-
-def scope_notes(target: Target, namespace: str | None) -> Iterator[str]:
-    if target.scope(namespace) != namespace:
-        yield f"{target} is judged with no namespace, so only ClusterRoles count"
-    if any(needs_inputs(method, target.name) for method in target.methods):
-        yield f"{target} is judged with its body unseen: ask about the resources that it would hold"
-    elif target.methods and namespace and not has_a_say(namespace, target.methods, target.name):
-        yield f"{target} is judged as the authorizer would, and it sees no namespace {namespace} there"
 
 
 def remark(warnings: Iterable[str], notes: Iterable[str]) -> None:

@@ -3,13 +3,24 @@
 import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from ipaddress import ip_address
 from typing import TextIO
+
+from fastapi import Request
 
 from rolekeeper.admin.plans import Plan
 from rolekeeper.authorizer.audit import write_or_stop
 from rolekeeper.authorizer.tokens import Caller
 
 _MOST_CHARACTERS = 1024
+
+
+def address_of(request: Request) -> str | None:
+    """uvicorn has taken it from X-Forwarded-For, if a trusted proxy sent that."""
+    try:
+        return str(ip_address(request.client.host.partition("%")[0])) if request.client else None
+    except ValueError:
+        return None
 
 
 @dataclass

@@ -21,11 +21,12 @@ from rolekeeper.cli.options import (
     RealmName,
     RoleQuota,
 )
-from rolekeeper.cli.output.can_i import Report, list_notes, print_access
+from rolekeeper.cli.output.can_i import Report, print_access
 from rolekeeper.cli.output.terminal import NO, print_json
-from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark, scope_notes
+from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, read_files, remark
 from rolekeeper.review.questions import action_files
 from rolekeeper.review.questions.answers import answers
+from rolekeeper.review.questions.notes import list_notes, scope_notes
 from rolekeeper.review.questions.principals import Principal
 from rolekeeper.review.questions.targets import VERBS, Vocabulary
 

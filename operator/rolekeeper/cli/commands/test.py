@@ -25,8 +25,9 @@ from rolekeeper.cli.options import (
 )
 from rolekeeper.cli.output.junit import write_junit
 from rolekeeper.cli.output.terminal import NO, print_json
-from rolekeeper.cli.questions import print_lines, read_files, remark, scope_notes
+from rolekeeper.cli.questions import print_lines, read_files, remark
 from rolekeeper.review.questions.expectations import read_expectations
+from rolekeeper.review.questions.notes import scope_notes
 from rolekeeper.review.questions.reasons import rule_json, rule_text
 from rolekeeper.review.questions.runner import ExpectationRunner, Result
 from rolekeeper.review.questions.targets import Vocabulary

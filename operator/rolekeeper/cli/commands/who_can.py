@@ -21,7 +21,8 @@ from rolekeeper.cli.options import (
     RoleQuota,
 )
 from rolekeeper.cli.output.terminal import print_json, print_table
-from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, remark, scope_notes
+from rolekeeper.cli.questions import TARGET_HELP, VERB_HELP, AskedNamespace, remark
+from rolekeeper.review.questions.notes import scope_notes
 from rolekeeper.review.questions.reasons import rule_json
 from rolekeeper.review.questions.targets import VERBS, Target, Vocabulary
 from rolekeeper.review.questions.who_can import Match, WhoCan

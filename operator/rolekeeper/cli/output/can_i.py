@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rolekeeper.api.names import IDENTITY_GROUP, ROLE_GROUP, Json
+from rolekeeper.api.names import Json
 from rolekeeper.cli.options import Format
 from rolekeeper.cli.output.terminal import print_json, print_table
 from rolekeeper.cli.questions import print_lines
@@ -64,16 +64,6 @@ class Report:
             return {}
         one, place = self.act.inputs[number]
         return {"name": one.name, "file": place.file, "line": place.line}
-
-
-def list_notes(principal: Principal) -> Iterator[str]:
-    groups = {
-        group.partition("/")[0] for rule in principal.rules if scope_of(rule.role) for group in rule.groups
-    }
-    if groups & {"*", ROLE_GROUP, IDENTITY_GROUP}:
-        yield "ClusterRoles, Namespaces and identity kinds are judged with no namespace, whatever Roles list"
-    if any(groups & {"*", group} for group, _ in principal.plurals.cluster_wide):
-        yield "cluster-wide kinds are judged with no namespace, whatever Roles list"
 
 
 def print_access(

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from ipaddress import ip_address
 from typing import TextIO
 
 from fastapi import Request
@@ -14,10 +13,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from rolekeeper.admin.errors import Forbidden
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.authorizer.wire import bearer_token
-from rolekeeper.console.audit import Record
+from rolekeeper.console import bodies
+from rolekeeper.console.audit import Record, address_of
 from rolekeeper.console.backends import Backends
 from rolekeeper.console.metrics import Metrics
-from rolekeeper.console.rest import bodies, strict_json
+from rolekeeper.console.rest import strict_json
 from rolekeeper.console.rest.errors import response_for
 from rolekeeper.routes.http import judge_request
 from rolekeeper.routes.request import READS
@@ -41,7 +41,7 @@ class Admission:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request, began, path = Request(scope, receive), time.monotonic(), scope["path"]
-        record = request.state.record = Record(f"{request.method} {_raw_path(request)}", _address(request))
+        record = request.state.record = Record(f"{request.method} {_raw_path(request)}", address_of(request))
         is_open = path in _OPEN or path.startswith(f"{LOGIN}/")
         is_write = not (is_open or request.method in READS or path.startswith("/core/access/"))
 
@@ -89,14 +89,6 @@ def check_rules(subject: Subject, request: Request) -> None:
 
 def _raw_path(request: Request) -> str:
     return str(request.scope["raw_path"].decode("latin-1"))
-
-
-def _address(request: Request) -> str | None:
-    """uvicorn has taken it from X-Forwarded-For, if a trusted proxy sent that."""
-    try:
-        return str(ip_address(request.client.host.partition("%")[0])) if request.client else None
-    except ValueError:
-        return None
 
 
 def _replaying(body: bytes) -> Receive:

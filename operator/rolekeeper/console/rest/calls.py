@@ -1,12 +1,9 @@
 """What handlers are given: the site to read from, or the means to write."""
 
-import asyncio
 from collections import Counter
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
-from weakref import WeakValueDictionary
 
 from fastapi import Depends, Header, Query, Request, Response
 from fastapi.responses import JSONResponse
@@ -19,14 +16,12 @@ from rolekeeper.admin.site import Page, Site
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import brief
 from rolekeeper.console.backends import Backends
+from rolekeeper.console.errors import PreconditionFailed
 from rolekeeper.console.rest.admission import check_rules
-from rolekeeper.console.rest.errors import PreconditionFailed
 from rolekeeper.console.rest.models import Preview
+from rolekeeper.console.turns import turn
 
 bearer = HTTPBearer(auto_error=False, bearerFormat="JWT")  # for the OpenAPI document: `Admission` checks it
-
-_PROBE_AFTER_SECONDS = 1
-_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
 
 def backends_of(request: Request) -> Backends:
@@ -74,22 +69,6 @@ def item(view: Json, status: int = 200, echoed: Json | None = None) -> Response:
     return JSONResponse(view | (echoed or {}), status, {"ETag": f'"{version_of(view)}"'})
 
 
-@asynccontextmanager
-async def _turn(target: str, site: Site) -> AsyncIterator[None]:
-    """Keycloak cannot make a write conditional, so at least ours take turns."""
-    lock = _locks.setdefault(target, asyncio.Lock())
-    while True:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_PROBE_AFTER_SECONDS):
-                await lock.acquire()
-            break
-        await site.realm.openid.issuer()  # or each would wait out a silent Keycloak in turn
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 @dataclass(frozen=True)
 class Writer:
     request: Request
@@ -105,7 +84,7 @@ class Writer:
         """`echo` gives fields as they were sent: Terraform fails if one comes back in another form."""
         record, params = self.request.state.record, self.request.path_params
         target = params.get("uuid") or params.get("name") or self.request.scope["path"]
-        async with _turn(target, backends_of(self.request).site):
+        async with turn(target, backends_of(self.request).site):
             guard = await backends_of(self.request).guard(record.caller)
             check_rules(guard.subject, self.request)
             plan = record.plan = await planning(guard)

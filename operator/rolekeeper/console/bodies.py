@@ -6,7 +6,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from rolekeeper.admin.errors import Invalid
-from rolekeeper.console.rest.errors import TooLarge
+from rolekeeper.console.errors import TooLarge
 
 MAX_BODY = 2**20
 _BODY_SECONDS = 10
