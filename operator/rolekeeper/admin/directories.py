@@ -54,11 +54,11 @@ async def _switched_on(realm: Realm) -> list[Json]:
     return [p for p in found if p["providerId"] == "ldap" and ldap.config_of(p).get("enabled") != "false"]
 
 
-async def sync(kube: Kube, realm: Realm, namespace: str, name: str) -> Json:
+async def sync(kube: Kube, realm: Realm, namespace: str, name: str, only_secret: str | None = None) -> Json:
     """Imports a directory's users and groups now. The result has the counts, and whether all went well."""
     counts = await directories.sync(realm, name, partial(trusted_pem, kube, namespace))
     provider = await ldap.find_provider(realm, name)
-    missing = provider and await why_incomplete(kube, realm, namespace, provider)
+    missing = provider and await why_incomplete(kube, realm, namespace, provider, only_secret=only_secret)
     kinds = {kind: found for kind, found in counts.items() if found}
     parts = [
         f"{kind} {', '.join(f'{n} {what}' for what, n in found.items())}" for kind, found in kinds.items()

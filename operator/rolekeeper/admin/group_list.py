@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from rolekeeper.admin import roles, users
+from rolekeeper.admin import role_list, users
 from rolekeeper.admin.bindings import Bindings
 from rolekeeper.admin.errors import Incomplete, NotFound
 from rolekeeper.admin.owners import owner_field
@@ -43,8 +43,22 @@ async def existing(site: Site, uuid: str) -> Json:
     return group
 
 
+def searched_text(group: Json) -> str:
+    return f"{group['path']} {group.get('description', '')}"
+
+
+async def paths(site: Site) -> list[str]:
+    return [group["path"] for group in await _all(site.realm)]
+
+
+async def summaries(site: Site) -> list[Json]:
+    """Without their members, so that no directory is asked."""
+    bindings = await Bindings.read(site)
+    return [view(group, bindings, {}, []) for group in await _all(site.realm)]
+
+
 async def listed(site: Site, page: Page, *, full_roles: bool, full_users: bool, partial: bool) -> list[Json]:
-    groups = page.of(await _all(site.realm), lambda group: f"{group['path']} {group.get('description', '')}")
+    groups = page.of(await _all(site.realm), searched_text)
     return await views(site, groups, full_roles=full_roles, full_users=full_users, partial=partial)
 
 
@@ -65,7 +79,7 @@ async def views(
 
     found = await for_each(groups, with_members)
     if full_roles:
-        known = await roles.by_reference(site, (role for shown, _ in found for role in shown["roles"]))
+        known = await role_list.by_reference(site, (role for shown, _ in found for role in shown["roles"]))
         for shown, _ in found:
             shown["fullRoles"] = [known[role] for role in shown["roles"] if role in known]
     if full_users:

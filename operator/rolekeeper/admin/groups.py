@@ -9,7 +9,7 @@ from rolekeeper.admin.access import changes_in, user_changes
 from rolekeeper.admin.bindings import Bindings, rebound, user_groups
 from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Federated, Invalid, RevocationPending
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import refuse_if_owned
+from rolekeeper.admin.manifests import RETAINED, Manifest
 from rolekeeper.admin.plans import ListEdit, Plan, Undo
 from rolekeeper.admin.rebinding import Rebinding, check_binding, is_cached
 from rolekeeper.admin.resources import Resources, delete_after_operator, in_force, is_unfinished, named
@@ -43,6 +43,35 @@ class _Group:
         return cls(group, bindings, members, group_list.view(group, bindings, providers, members))
 
 
+@dataclass(frozen=True)
+class _Moves:
+    """Of users into or out of one group."""
+
+    edits: list[UserEdit]
+    changes: list[Change]
+    manifests: list[Manifest]
+
+    @classmethod
+    async def checked(cls, guard: Guard, group: Json, join: list[Json], leave: list[Json]) -> "_Moves":
+        if not (join or leave):
+            return cls([], [], [])
+        site, path = guard.site, group["path"]
+        resources = await UserResources.read(site.kube, site.namespace)
+        edits = [
+            *(UserEdit(guard, user, resources.of(user), leave=[group]) for user in leave),
+            *(UserEdit(guard, user, resources.of(user), join=[group]) for user in join),
+        ]
+
+        async def check(edit: UserEdit) -> tuple[list[Change], Manifest]:
+            await edit.check()
+            held = set(await groups_of(site.realm, edit.user))
+            changes = await user_changes(guard.rules, edit.user["username"], held, held ^ {path})
+            return changes, edit.manifest(held)
+
+        found = await for_each(edits, check)
+        return cls(edits, [c for changes, _ in found for c in changes], [manifest for _, manifest in found])
+
+
 async def create(guard: Guard, name: str, description: str, roles: list[str], usernames: list[str]) -> Plan:
     site, path, request = guard.site, f"/{name}", [name, description, roles, usernames]
     if "/" in name or name == FEDERATIONS_GROUP:
@@ -54,7 +83,7 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
     group = await _Group.read(site, made or {"name": name, "path": path}, bindings)
     rebinding = await Rebinding.checked(guard, bindings, group.keycloak, roles)
     joining = [user for user in await _users(site, usernames) if user["username"] not in group.view["users"]]
-    edits, changes = await _member_edits(guard.under(rebinding.rules), group.keycloak, joining, [])
+    moves = await _Moves.checked(guard.under(rebinding.rules), group.keycloak, joining, [])
 
     async def apply(undo: Undo) -> Json:
         written = await rebinding.apply(undo, request)
@@ -63,14 +92,20 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
         group.keycloak.update(now)  # the edits need its id
         undo.add(f"the group {name}", partial(_unmake, site, written, now))
         await _describe(site, now, description, undo)
-        for change in edits:  # judged without the group's roles, since a denial goes with the group too
+        for change in moves.edits:  # judged without the group's roles, since a denial goes with the group too
             await replace(change, guard=guard.under(rebound(guard.rules, path, None))).apply(undo)
         view = (await _Group.read(site, await site.by_id("groups", now["id"]))).view
         await user_groups(site).finish(written)  # last, since no retry is taken after it
         return view
 
     after = {"name": name, "description": description, "roles": roles, "users": usernames}
-    return Plan(None, after, apply, [*changes_in(rebinding.effects), *changes])
+    return Plan(
+        None,
+        after,
+        apply,
+        [*changes_in(rebinding.effects), *moves.changes],
+        [Manifest(rebinding.wanted), *moves.manifests],
+    )
 
 
 async def _unmake(site: Site, resource: Json, group: Json) -> None:
@@ -100,15 +135,13 @@ async def edit(
     rebinding = None
     if roles and (wanted := roles.applied_to(before["roles"])) != before["roles"]:
         rebinding, after["roles"] = await Rebinding.checked(guard, group.bindings, found, wanted), wanted
-    join, leave = await _moves(site, group, members) if members else ([], [])
+    join, leave = await _movers(site, group, members) if members else ([], [])
     after["users"] = sorted({*before["users"], *_names(join)} - {*_names(leave)})
-    leaving, losses = await _member_edits(guard, found, [], leave)
-    joining, gains = await _member_edits(
-        guard.under(rebinding.rules) if rebinding else guard, found, join, []
-    )
+    leaving = await _Moves.checked(guard, found, [], leave)
+    joining = await _Moves.checked(guard.under(rebinding.rules) if rebinding else guard, found, join, [])
 
     async def apply(undo: Undo) -> Json:
-        for change in leaving:
+        for change in leaving.edits:
             await change.apply(undo)
         if rebinding:
             await rebinding.apply(undo)
@@ -116,12 +149,14 @@ async def edit(
             cached = partial(is_cached, site, found["path"], group.bindings.by_path.get(found["path"]))
             await in_force(site, f"the roles of {found['path']}", cached, revokes=True)
         await _describe(site, found, after["description"], undo)
-        for change in joining:
+        for change in joining.edits:
             await change.apply(undo)
         now = await _Group.read(site, await site.by_id("groups", uuid))
         return now.view | ({"users": list(members.items)} if members and before["isFederated"] else {})
 
-    return Plan(before, after, apply, [*changes_in(rebinding.effects if rebinding else []), *losses, *gains])
+    changes = [*changes_in(rebinding.effects if rebinding else []), *leaving.changes, *joining.changes]
+    bound = [Manifest(rebinding.wanted)] if rebinding else []
+    return Plan(before, after, apply, changes, [*bound, *leaving.manifests, *joining.manifests])
 
 
 async def edit_member(guard: Guard, uuid: str, user_id: str, *, member: bool) -> Plan:
@@ -129,7 +164,7 @@ async def edit_member(guard: Guard, uuid: str, user_id: str, *, member: bool) ->
     return await edit(guard, uuid, members=ListEdit("add" if member else "remove", [user["username"]]))
 
 
-async def _moves(site: Site, group: _Group, edit: ListEdit) -> tuple[list[Json], list[Json]]:
+async def _movers(site: Site, group: _Group, edit: ListEdit) -> tuple[list[Json], list[Json]]:
     """Who joins, and who leaves."""
     current = (
         await group_list.members(site, group.view["uuid"]) if group.view["isFederated"] else group.members
@@ -150,26 +185,6 @@ async def _users(site: Site, usernames: Sequence[str]) -> list[Json]:
         return user
 
     return await for_each(list(dict.fromkeys(map(str.lower, usernames))), find)
-
-
-async def _member_edits(
-    guard: Guard, group: Json, join: list[Json], leave: list[Json]
-) -> tuple[list[UserEdit], list[Change]]:
-    if not (join or leave):
-        return [], []
-    site, path = guard.site, group["path"]
-    resources = await UserResources.read(site.kube, site.namespace)
-    edits = [
-        *(UserEdit(guard, user, resources.of(user), leave=[group]) for user in leave),
-        *(UserEdit(guard, user, resources.of(user), join=[group]) for user in join),
-    ]
-
-    async def checked(edit: UserEdit) -> list[Change]:
-        await edit.check()
-        held = set(await groups_of(site.realm, edit.user))
-        return await user_changes(guard.rules, edit.user["username"], held, held ^ {path})
-
-    return edits, [change for changes in await for_each(edits, checked) for change in changes]
 
 
 async def _describe(site: Site, group: Json, description: str, undo: Undo) -> None:
@@ -195,7 +210,7 @@ async def delete(guard: Guard, uuid: str) -> Plan:
     users = (await UserResources.read(site.kube, site.namespace)).objects
     declaring = [obj for obj in users if path[1:] in (obj.get("spec") or {}).get("groups", ())]
     for obj in (*group.bindings.naming(path), *declaring):
-        refuse_if_owned(obj)
+        guard.writing(obj)
 
     async def apply(undo: Undo) -> None:
         for obj in declaring:  # first: once the group is gone, no retry could do it
@@ -216,4 +231,5 @@ async def delete(guard: Guard, uuid: str) -> Plan:
         else:
             await site.delete("groups", uuid)
 
-    return Plan(group.view, None, apply, changes_in(changed))
+    removed = [Manifest(obj, removed=True, note=RETAINED) for obj in group.bindings.naming(path)]
+    return Plan(group.view, None, apply, changes_in(changed), removed)

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 
 from rolekeeper.admin.access import Effect
 from rolekeeper.admin.errors import Escalation, LoggedOut, NotFound
+from rolekeeper.admin.owners import refuse_if_owned
 from rolekeeper.admin.site import Site, for_each
 from rolekeeper.admin.user_resources import UserResources
 from rolekeeper.api.groups import federation_of
 from rolekeeper.api.names import REALM_ROLE_PREFIX, Json
 from rolekeeper.keycloak import directories, role_mappings
-from rolekeeper.keycloak.groups import federation_root, find_group, groups_of, members_of
+from rolekeeper.keycloak.groups import find_by_path, groups_of, members_of
 from rolekeeper.keycloak.role_mappings import Mappings
 from rolekeeper.keycloak.sessions import is_alive
 from rolekeeper.review.diff.changes import Change
@@ -37,6 +38,7 @@ class Guard:
     author: Author
     trust_realm_roles: bool
     short_of_all: Change | None  # None for a caller who may do anything
+    proposing: bool = False  # the plan is for a pull request, and will not be carried out
 
     @classmethod
     async def of(
@@ -66,6 +68,11 @@ class Guard:
     def under(self, rules: RuleSet) -> "Guard":
         """For a later step of the same change. The caller's own access stays as it was."""
         return replace(self, rules=rules)
+
+    def writing(self, obj: Json | None) -> None:
+        """Raises `ManagedElsewhere` if Git would put it back."""
+        if not self.proposing:
+            refuse_if_owned(obj)
 
     def full_access(self, what: str) -> None:
         _refuse(self.short_of_all, f"{what} needs full access, which includes")
@@ -146,7 +153,7 @@ class Guard:
         await for_each(await role_mappings.groups_mapped_to(realm, name), self.group)
 
     async def _narrowing_group(self, path: str, *, denies: bool) -> None:
-        if group := await self._find(path):
+        if group := await find_by_path(self.site.realm, path):
             await self.group(group)
         if not denies:
             return
@@ -164,13 +171,6 @@ class Guard:
                     self.full_access(
                         f"a new denial for {path}, a group of the User {obj['metadata']['name']},"
                     )
-
-    async def _find(self, path: str) -> Json | None:
-        realm = self.site.realm
-        if federation := federation_of(path):
-            root = await federation_root(realm, federation)
-            return await find_group(realm, path.split("/", 3)[3], root) if root else None
-        return await find_group(realm, path[1:])
 
     async def _mappings(self, group: Json) -> Mappings:
         if "id" not in group:  # it is yet to be made

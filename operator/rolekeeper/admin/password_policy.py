@@ -7,7 +7,8 @@ from pydantic import ValidationError
 
 from rolekeeper.admin.errors import Invalid
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import owner_field, refuse_if_owned
+from rolekeeper.admin.manifests import Manifest
+from rolekeeper.admin.owners import owner_field
 from rolekeeper.admin.plans import Plan, Undo
 from rolekeeper.admin.resources import Resources, in_force, named, operator_present
 from rolekeeper.admin.site import Site
@@ -41,7 +42,7 @@ async def update(guard: Guard, fields: Json) -> Plan:
     site = guard.site
     guard.full_access("changing the password policy")
     settings, found = await site.realm.get(), await _counting(site)
-    refuse_if_owned(found)
+    guard.writing(found)
     before, declared = fields_of(settings), (found or {}).get("spec") or {}
     changed = {name: value for name, value in fields.items() if value != before[name]}
     # The realm's own rules are finer than our fields, so declaring a value as it was read can change them.
@@ -74,7 +75,8 @@ async def update(guard: Guard, fields: Json) -> Plan:
         undo.add(f"the change to {named(written)}", partial(resources.update, written, earlier))
         await in_force(site, named(written), partial(_is_applied, resources, written))
 
-    return Plan(before, fields_of(later), apply)
+    manifest = Manifest({**(found or _resources(site).draft(_NAME, {})), "spec": spec})
+    return Plan(before, fields_of(later), apply, manifests=[manifest])
 
 
 def _declarable(realm: Json, names: Iterable[str]) -> Json:

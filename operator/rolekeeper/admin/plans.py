@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from rolekeeper.admin.manifests import Manifest
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak.realm import NoAnswer, Unavailable
@@ -78,6 +79,7 @@ class Plan:
     after: Json | None
     apply: Callable[[Undo], Awaitable[Json | None]]
     changes: Sequence[Change] = field(default_factory=list)
+    manifests: Sequence[Manifest] = field(default_factory=list)  # the same change, as resources
 
     async def carry_out(self) -> Json | None:
         undo = Undo()

@@ -107,6 +107,12 @@ def _set(fields: Json) -> Json:
     return {k: _set(v) if isinstance(v, dict) else v for k, v in fields.items() if v or v is False}
 
 
+def vendor_defaults(vendor: str) -> Json:
+    least = {"url": "ldap://unused", "userDN": "dc=unused", "groupSupport": {"groupLDAPDN": "dc=unused"}}
+    fields = _defaults({"metadata": {"name": "unused"}, "spec": {**least, "vendor": vendor}})
+    return fields | {"url": "", "userDN": "", "groupSupport": fields["groupSupport"] | {"groupLDAPDN": ""}}
+
+
 def _defaults(resource: Json) -> Json:
     claim = claim_of(FederationSpec, resource)
     if claim.spec is None:

@@ -8,7 +8,8 @@ from rolekeeper.admin.bind_passwords import PLACEHOLDER, key_in
 from rolekeeper.admin.bindings import Bindings, user_groups
 from rolekeeper.admin.errors import AlreadyExists, Conflict, Invalid, NotInForce
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import owner_of, refuse_if_owned
+from rolekeeper.admin.manifests import RETAINED, Manifest
+from rolekeeper.admin.owners import owner_of
 from rolekeeper.admin.plans import Plan, Undo
 from rolekeeper.admin.provider_list import DISPLAY_NAME, Provider, federations, shown
 from rolekeeper.admin.resources import (
@@ -23,18 +24,12 @@ from rolekeeper.admin.resources import (
 )
 from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import claim_of
-from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.faults import summary
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
-from rolekeeper.api.names import Json
-from rolekeeper.api.text import brief
+from rolekeeper.api.names import CREDENTIAL_LABEL, Json
 from rolekeeper.keycloak import ldap
-from rolekeeper.keycloak.directories import check_connection
 from rolekeeper.keycloak.groups import federation_root
-from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, provider_config
-from rolekeeper.keycloak.realm import KeycloakError
 from rolekeeper.kube.client import KubeError
-from rolekeeper.kube.secrets import trusted_pem
 
 # Keycloak has the settings, and the rest is up to the directory.
 _SAVED = {"ConnectionFailed", "TLSFailed", "SearchFailed", "BindRefused", "Disabled", "KeycloakTooOld"}
@@ -64,7 +59,7 @@ async def create(guard: Guard, display_name: str, fields: Json) -> Plan:
         await resources.finish(written)  # last, since no retry is taken after it
         return view
 
-    return Plan(None, after, apply)
+    return Plan(None, after, apply, manifests=[_manifest(draft, password)])
 
 
 async def update(guard: Guard, uuid: str, display_name: str, fields: Json) -> Plan:
@@ -74,7 +69,7 @@ async def update(guard: Guard, uuid: str, display_name: str, fields: Json) -> Pl
     found, component = provider.resource, provider.component
     if display_name != provider.display_name:
         raise Invalid(f"name: cannot be changed from {provider.display_name}")
-    refuse_if_owned(found)
+    guard.writing(found)
     fields = {"enabled": provider.fields["enabled"], **fields}
     after, as_read = shown(display_name, fields), provider.is_as_read(fields)
     if (
@@ -109,7 +104,23 @@ async def update(guard: Guard, uuid: str, display_name: str, fields: Json) -> Pl
             await _switch(site, await ldap.find_provider(site.realm, provider.name), on=True)
         return await _done(site, provider.name, stale)
 
-    return Plan(provider.view, after | ({"passwordSet": True} if password else {}), apply)
+    manifest = _manifest(
+        {**(found or federations(site).draft(provider.name, {})), "spec": spec}, password, found
+    )
+    after |= {"passwordSet": True} if password else {}
+    return Plan(provider.view, after, apply, manifests=[manifest])
+
+
+def _manifest(obj: Json, password: str | None, found: Json | None = None) -> Manifest:
+    """A new password is stored nowhere yet, so it refers to a Secret that the reader must fill."""
+    if not password:
+        return Manifest(obj)
+    earlier = found["spec"].get("auth") if found and not key_in(found["spec"]) else None
+    fresh = {"secretRef": {"name": f"{obj['metadata']['name']}-bind", "key": "password"}}
+    credential = earlier["bindCredential"] if earlier else fresh
+    spec = {**obj["spec"], "auth": {**obj["spec"]["auth"], "bindCredential": credential}}
+    note = f"Put the bind password into the Secret that this names, labelled {CREDENTIAL_LABEL}=ldap-bind."
+    return Manifest({**obj, "spec": spec}, note=note)
 
 
 async def _switch(site: Site, component: Json | None, *, on: bool) -> None:
@@ -140,7 +151,7 @@ def _spec(name: str, fields: Json, provider: Provider | None) -> tuple[Json, str
     password = None
     if auth := fields.get("auth"):
         if auth["bindCredential"] == PLACEHOLDER:
-            _check_unmoved(fields, provider.fields if provider else {})
+            check_unmoved(fields, provider.fields if provider else {})
             spec |= {"auth": earlier["auth"]} if "auth" in earlier else {}  # or else only Keycloak has it
         else:
             bind_passwords.check(password := auth["bindCredential"])
@@ -148,11 +159,11 @@ def _spec(name: str, fields: Json, provider: Provider | None) -> tuple[Json, str
                 "bindDN": auth["bindDN"],
                 "bindCredential": {"secretRef": bind_passwords.new_reference(name)},
             }
-    _validated(name, spec)
+    validated(name, spec)
     return spec, password
 
 
-def _validated(name: str, spec: Json) -> FederationSpec:
+def validated(name: str, spec: Json) -> FederationSpec:
     claim = claim_of(FederationSpec, {"metadata": {"name": name}, "spec": spec})
     if claim.spec is None:
         raise Invalid(summary(claim.faults).replace("spec.", ""))
@@ -161,7 +172,7 @@ def _validated(name: str, spec: Json) -> FederationSpec:
     return claim.spec
 
 
-def _check_unmoved(fields: Json, stored: Json) -> None:
+def check_unmoved(fields: Json, stored: Json) -> None:
     """Or the stored password could be sent to any server."""
 
     def destination(of: Json) -> object:
@@ -211,7 +222,7 @@ async def delete(guard: Guard, uuid: str) -> Plan:
     site = guard.site
     guard.full_access("deleting a federation")
     provider = await provider_list.existing(site, uuid)
-    refuse_if_owned(provider.resource)
+    guard.writing(provider.resource)
     bindings = [
         obj
         for claim, obj in (await Bindings.read(site)).objects.items()
@@ -233,7 +244,10 @@ async def delete(guard: Guard, uuid: str) -> Plan:
         if provider.component:  # last, since a retry finds the rest by it
             await site.delete("components", provider.component["id"])
 
-    return Plan(provider.view, None, apply)
+    gone = [*bindings, provider.resource] if provider.resource else bindings
+    return Plan(
+        provider.view, None, apply, manifests=[Manifest(o, removed=True, note=RETAINED) for o in gone]
+    )
 
 
 async def _delete_federation(site: Site, found: Json, undo: Undo) -> None:
@@ -252,40 +266,3 @@ async def _delete_federation(site: Site, found: Json, undo: Undo) -> None:
     if not (outcome and outcome.reason == "AlreadyExists"):
         with suppress(NotInForce):  # rather than delete the same things beside it
             await in_force(site, f"the end of {named(found)}", is_ours_now)
-
-
-async def try_connection(guard: Guard, action: str, name: str | None, fields: Json) -> Plan:
-    """With a `name` and no password, that provider's stored one is used."""
-    site = guard.site
-    guard.full_access("testing a federation")
-    provider = await provider_list.by_name(site, name) if name else None
-    component = provider.component if provider else None
-    auth = fields.get("auth") if action == "authentication" else None
-    if action == "authentication" and not auth and provider and (stored := provider.applied.get("auth")):
-        auth = {**stored, "bindCredential": PLACEHOLDER}
-    if action == "authentication" and name and not (auth or provider):  # or it would bind anonymously
-        raise Invalid(f"name: there is no federation provider {brief(name)}: check the name, or give auth")
-    if auth and auth["bindCredential"] == PLACEHOLDER:
-        _check_unmoved({**fields, "auth": auth}, provider.applied if provider else {})
-    elif auth:
-        bind_passwords.check(auth["bindCredential"])
-    spec = {key: value for key, value in fields.items() if key != "auth"} | {"userDN": "dc=unused"}
-    if auth:
-        spec["auth"] = {"bindDN": auth["bindDN"], "bindCredential": {"secretRef": {"name": "unused"}}}
-    config = provider_config(_validated("", spec), DEFAULTED_FIELDS)
-    config["bindCredential"] = auth["bindCredential"] if auth else ""
-
-    async def apply(_: Undo) -> None:
-        pem = partial(trusted_pem, site.kube, site.namespace)
-        try:
-            if action == "connection":
-                await check_connection(site.realm, "testConnection", config, pem)
-            else:
-                stored_by = component["id"] if component and config["bindCredential"] == PLACEHOLDER else None
-                await check_connection(site.realm, "testAuthentication", config, pem, stored_by)
-        except (KeycloakError, KubeError):  # no verdict on the directory
-            raise
-        except RolekeeperError as error:
-            raise Invalid(f"the {action} test failed: {error}") from None
-
-    return Plan(None, {"action": action, "url": fields["url"], "bindDN": config["bindDn"]}, apply)

@@ -8,7 +8,6 @@ from rolekeeper.admin.access import Effect, effects
 from rolekeeper.admin.bindings import Bindings, alike, rebound, user_groups
 from rolekeeper.admin.errors import BuiltIn, Conflict, Invalid, NotInForce
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import refuse_if_owned
 from rolekeeper.admin.plans import Undo, digest
 from rolekeeper.admin.resources import in_force, named, object_name
 from rolekeeper.admin.site import Site
@@ -57,7 +56,7 @@ class Rebinding:
         rules = rebound(guard.rules, path, bindings_of([claim])[path])
         guard.binding(path, set(roles) - set(bindings.roles_of(path)))
         changed = await check_binding(guard, bindings, path, rules)
-        refuse_if_owned(found)
+        guard.writing(found)
         stored = rebound(guard.rules, path, bindings.by_path.get(path))
         fallback = _narrowed(bindings.roles_of(path), roles, path, stored, rules)
         return cls(guard.site, path, found, wanted, rules, changed, fallback)

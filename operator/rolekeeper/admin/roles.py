@@ -1,185 +1,170 @@
-"""Roles and ClusterRoles, in the shape of EDA's API. No namespace means a ClusterRole."""
+"""Changes to one Role or ClusterRole. No namespace means a ClusterRole."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 from pydantic import ValidationError
 
 from rolekeeper.admin.access import Effect, changes_in, effects
 from rolekeeper.admin.bindings import Bindings
-from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Invalid, NotFound, RoleReferencedByGroup
+from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Invalid, RoleReferencedByGroup
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import owner_field, refuse_if_owned
 from rolekeeper.admin.plans import Plan, Undo
 from rolekeeper.admin.resources import Resources, in_force, is_object_name, is_unfinished, named
-from rolekeeper.admin.site import Page, Site, for_each
-from rolekeeper.api.names import ADMINISTRATOR, CORE_ITEMS, RULE_TYPES, Json
+from rolekeeper.admin.role_list import existing, reference_to, resources_in, view
+from rolekeeper.admin.site import Site
+from rolekeeper.api.names import ADMINISTRATOR, Json
 from rolekeeper.api.roles import RoleSpec
 from rolekeeper.api.text import brief
 from rolekeeper.keycloak.role_mappings import groups_mapped_to
-from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES
 from rolekeeper.rules.cache.packing import role_entry
 from rolekeeper.rules.compiler import compile_role
-from rolekeeper.rules.model import LEVELS, Role, RuleSet, scope_of
-from rolekeeper.rules.requests import is_label
-
-_SPELLINGS = {word.lower(): word for word in LEVELS}
+from rolekeeper.rules.model import Role, RuleSet
 
 
-def _resources(site: Site, namespace: str | None) -> Resources:
-    if namespace is None:
-        return Resources(site.kube, CLUSTER_ROLES, site.namespace)
-    if not is_label(namespace):
-        raise NotFound(f"there is no namespace {brief(namespace)}")
-    return Resources(site.kube, ROLES, namespace)
+@dataclass(frozen=True)
+class RoleWrite:
+    """One that is allowed. There is no `found` before a creation, and no `wanted` after a deletion."""
+
+    site: Site
+    resources: Resources
+    reference: str
+    found: Json | None
+    wanted: Json | None
+    effects: list[Effect]
+
+    @property
+    def narrows_a_group(self) -> bool:
+        return any(effect.narrows for effect in self.effects if effect.holder.kind == "group")
+
+    async def in_force(self, obj: Json | None, *, revokes: bool) -> None:
+        """Waits until the cache has the role as that object does, or with None until it lacks it."""
+        what = named(obj) if obj else f"the end of {named(self.found or self.wanted or {})}"
+        is_cached = partial(_is_cached, self.site, self.reference, role_in(self.reference, obj))
+        await in_force(self.site, what, is_cached, revokes=revokes)
+
+    def plan(self, apply: Callable[[Undo], Awaitable[Json | None]]) -> Plan:
+        before, after = (view(self.site, obj) if obj else None for obj in (self.found, self.wanted))
+        return Plan(before, after, apply, changes_in(self.effects))
 
 
-def _reference(namespace: str | None, name: str) -> str:
-    return name if namespace is None else f"{namespace}:{name}"
-
-
-async def listed(site: Site, page: Page, namespace: str | None) -> list[Json]:
-    views = [_view(site, obj) for obj in await _resources(site, namespace).all()]
-    return page.of(views, lambda view: f"{view['name']} {view['description']}")
-
-
-async def read(site: Site, namespace: str | None, name: str) -> Json:
-    return _view(site, await _existing(site, namespace, name))
-
-
-async def by_reference(site: Site, references: Iterable[str]) -> dict[str, Json]:
-    """Those of them that exist."""
-
-    async def find(reference: str) -> Json | None:
-        namespace = scope_of(reference)
-        if namespace is not None and not is_label(namespace):
-            return None
-        return await _resources(site, namespace).get(reference.rpartition(":")[2])
-
-    wanted = list(dict.fromkeys(references))
-    return {r: _view(site, obj) for r, obj in zip(wanted, await for_each(wanted, find), strict=True) if obj}
-
-
-async def _existing(site: Site, namespace: str | None, name: str) -> Json:
-    if (found := await _resources(site, namespace).get(name)) is None:
-        raise NotFound(f"there is no role {brief(_reference(namespace, name))}")
-    return found
-
-
-def _view(site: Site, obj: Json) -> Json:
-    """The rules are as they are stored, even where they are invalid. `status` then says why."""
-    meta, spec = obj["metadata"], obj.get("spec") or {}
-    namespace = meta["namespace"] if obj["kind"] == ROLES.kind else None
-    cached = site.rules().roles.get(_reference(namespace, meta["name"]))
-    return {
-        "name": meta["name"],
-        **({"namespace": namespace} if namespace else {}),
-        "description": spec.get("description") or "",
-        **{rule_type: [_spelt(rule) for rule in spec.get(rule_type) or ()] for rule_type in RULE_TYPES},
-        **({CORE_ITEMS: spec[CORE_ITEMS]} if spec.get(CORE_ITEMS) else {}),
-        **owner_field(obj),
-        **({"status": {"error": cached.error}} if cached and cached.error else {}),
-    }
-
-
-def _spelt(rule: Json) -> Json:
-    word = _SPELLINGS.get(str(rule.get("permissions")).lower())
-    return {**rule, "permissions": word} if word else rule
-
-
-async def create(guard: Guard, namespace: str | None, name: str, spec: Json) -> Plan:
-    site, reference = guard.site, _reference(namespace, name)
+async def creation(guard: Guard, namespace: str | None, name: str, spec: Json) -> RoleWrite:
+    site, reference = guard.site, reference_to(namespace, name)
     if not is_object_name(name):
         raise Invalid("name: must be up to 253 lower-case letters, digits, '-' and '.', as an object's name")
-    resources, role = _resources(site, namespace), _compiled(reference, spec)
+    resources = resources_in(site, namespace)
+    validate(spec)
     found = await resources.get(name)
     if reference == ADMINISTRATOR or (found and not (is_unfinished(found, spec) and found["spec"] == spec)):
         raise AlreadyExists(f"name: the role {reference} exists already")
-    changed = await _checked(guard, reference, None, role)
-    revokes = any(effect.narrows for effect in changed if effect.holder.kind == "group")
-    draft = resources.draft(name, spec)
-
-    async def apply(undo: Undo) -> Json:
-        written = found or await resources.create(draft, request=spec)
-        if revokes:
-            undo.keep(named(written))
-        else:
-            undo.add(named(written), partial(resources.remove, written))
-        await in_force(site, named(written), partial(_is_cached, site, reference, role), revokes=revokes)
-        await resources.finish(written)
-        return _view(site, written)
-
-    return Plan(None, _view(site, draft), apply, changes_in(changed))
+    return await _checked(guard, resources, reference, None, found or resources.draft(name, spec))
 
 
-async def update(guard: Guard, namespace: str | None, name: str, spec: Json) -> Plan:
-    site, reference = guard.site, _reference(namespace, name)
-    found, role = await _changeable(site, namespace, name), _compiled(reference, spec)
-    changed = await _checked(guard, reference, found, role)
-    revokes = any(effect.narrows for effect in changed)
-
-    async def apply(undo: Undo) -> Json:
-        is_saved = spec == found.get("spec")  # by an earlier try, which may be pending still
-        resources = _resources(site, namespace)
-        written = found if is_saved else await resources.edit(found, spec, undo, revokes=revokes)
-        is_cached = partial(_is_cached, site, reference, role)
-        await in_force(site, named(written), is_cached, revokes=revokes or is_saved)
-        return _view(site, written)
-
-    return Plan(_view(site, found), _view(site, {**found, "spec": spec}), apply, changes_in(changed))
+async def replacement(guard: Guard, namespace: str | None, name: str, spec: Json) -> RoleWrite:
+    found = await _changeable(guard, namespace, name)
+    validate(spec)
+    resources, reference = resources_in(guard.site, namespace), reference_to(namespace, name)
+    return await _checked(guard, resources, reference, found, {**found, "spec": spec})
 
 
-async def delete(guard: Guard, namespace: str | None, name: str) -> Plan:
-    site, reference = guard.site, _reference(namespace, name)
-    found = await _changeable(site, namespace, name)
-    changed = await _checked(guard, reference, found, None)
+async def deletion(guard: Guard, namespace: str | None, name: str) -> RoleWrite:
+    site, reference = guard.site, reference_to(namespace, name)
+    found = await _changeable(guard, namespace, name)
+    write = await _checked(guard, resources_in(site, namespace), reference, found, None)
     holders = (await Bindings.read(site)).holding(reference)
     if guard.trust_realm_roles:
         holders += [group["path"] for group in await groups_mapped_to(site.realm, reference)]
     if holders:
         groups = brief(", ".join(holders), 300)
         raise RoleReferencedByGroup(f"the role {reference} is held by {groups}: take it from there first")
+    return write
+
+
+async def create(guard: Guard, namespace: str | None, name: str, spec: Json) -> Plan:
+    write = await creation(guard, namespace, name, spec)
+
+    async def apply(undo: Undo) -> Json:
+        assert write.wanted
+        is_made = "uid" in write.wanted["metadata"]  # by an earlier try
+        written = write.wanted if is_made else await write.resources.create(write.wanted, request=spec)
+        if write.narrows_a_group:
+            undo.keep(named(written))
+        else:
+            undo.add(named(written), partial(write.resources.remove, written))
+        await write.in_force(written, revokes=write.narrows_a_group)
+        await write.resources.finish(written)
+        return view(guard.site, written)
+
+    return write.plan(apply)
+
+
+async def update(guard: Guard, namespace: str | None, name: str, spec: Json) -> Plan:
+    write = await replacement(guard, namespace, name, spec)
+    revokes = any(effect.narrows for effect in write.effects)
+
+    async def apply(undo: Undo) -> Json:
+        found = write.found
+        assert found
+        is_saved = spec == found.get("spec")  # by an earlier try, which may be pending still
+        written = found if is_saved else await write.resources.edit(found, spec, undo, revokes=revokes)
+        await write.in_force(written, revokes=revokes or is_saved)
+        return view(guard.site, written)
+
+    return write.plan(apply)
+
+
+async def delete(guard: Guard, namespace: str | None, name: str) -> Plan:
+    write = await deletion(guard, namespace, name)
 
     async def apply(undo: Undo) -> None:
-        await _resources(site, namespace).remove(found)
-        undo.keep(f"deleting {named(found)}")
-        is_gone = partial(_is_cached, site, reference, None)
-        await in_force(site, f"the end of {named(found)}", is_gone, revokes=True)
+        assert write.found
+        await write.resources.remove(write.found)
+        undo.keep(f"deleting {named(write.found)}")
+        await write.in_force(None, revokes=True)
 
-    return Plan(_view(site, found), None, apply, changes_in(changed))
+    return write.plan(apply)
 
 
-async def _changeable(site: Site, namespace: str | None, name: str) -> Json:
-    if _reference(namespace, name) == ADMINISTRATOR:
+async def _changeable(guard: Guard, namespace: str | None, name: str) -> Json:
+    if reference_to(namespace, name) == ADMINISTRATOR:
         raise BuiltIn(f"the role {ADMINISTRATOR} is built in: make another role")
-    found = await _existing(site, namespace, name)
-    refuse_if_owned(found)
+    found = await existing(guard.site, namespace, name)
+    guard.writing(found)
     return found
 
 
-def _compiled(reference: str, spec: Json) -> Role:
+def validate(spec: Json) -> None:
     try:
         RoleSpec.model_validate(spec)
     except ValidationError as error:
         raise Invalid.of(error) from None
-    return compile_role(reference, spec)
 
 
-async def _checked(guard: Guard, reference: str, found: Json | None, new: Role | None) -> list[Effect]:
+def role_in(reference: str, obj: Json | None) -> Role | None:
+    return compile_role(reference, obj.get("spec")) if obj else None
+
+
+async def with_stored_bindings(guard: Guard) -> RuleSet:
+    """The operator may lag behind."""
+    return replace(guard.rules, groups={**guard.rules.groups, **(await Bindings.read(guard.site)).by_path})
+
+
+def with_roles(rules: RuleSet, changed: Mapping[str, Role | None]) -> RuleSet:
+    return replace(rules, roles={key: role for key, role in {**rules.roles, **changed}.items() if role})
+
+
+async def _checked(
+    guard: Guard, resources: Resources, reference: str, found: Json | None, wanted: Json | None
+) -> RoleWrite:
     """Against what is stored, and also against what is enforced if the operator lags behind."""
-    bindings = {**guard.rules.groups, **(await Bindings.read(guard.site)).by_path}
-
-    def with_role(role: Role | None) -> RuleSet:
-        roles = {key: other for key, other in guard.rules.roles.items() if key != reference}
-        return replace(guard.rules, roles={**roles, reference: role} if role else roles, groups=bindings)
-
-    stored, cached = found and compile_role(reference, found.get("spec")), guard.rules.roles.get(reference)
-    changed = await effects(with_role(stored or None), with_role(new), [reference], [])
+    rules, stored = await with_stored_bindings(guard), role_in(reference, found)
+    later = with_roles(rules, {reference: role_in(reference, wanted)})
+    changed = await effects(with_roles(rules, {reference: stored}), later, [reference], [])
     await guard.policy_change(changed)
-    if not _alike(stored or None, cached):
-        await guard.policy_change(await effects(with_role(cached), with_role(new), [reference], []))
-    return changed
+    if not _alike(stored, rules.roles.get(reference)):
+        await guard.policy_change(await effects(rules, later, [reference], []))
+    return RoleWrite(guard.site, resources, reference, found, wanted, changed)
 
 
 def _alike(one: Role | None, other: Role | None) -> bool:

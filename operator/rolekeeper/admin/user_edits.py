@@ -8,9 +8,11 @@ from functools import partial
 from rolekeeper.admin import accounts
 from rolekeeper.admin.errors import BuiltIn, Conflict, Federated, Invalid, NotInForce
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import owner_of, refuse_if_owned
+from rolekeeper.admin.manifests import Manifest
+from rolekeeper.admin.owners import owner_of
 from rolekeeper.admin.plans import Undo
-from rolekeeper.admin.resources import Resources, in_force, named, outcome_of
+from rolekeeper.admin.resources import Resources, in_force, named, object_name, outcome_of
+from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.faults import summary
 from rolekeeper.api.groups import is_directory_path
@@ -61,7 +63,7 @@ class UserEdit:
         for group in self.leave:
             await self.guard.leaving(group)
         if self.resource and (spec := self._spec()) != self.resource.get("spec", {}):
-            refuse_if_owned(self.resource)
+            self.guard.writing(self.resource)
             if faults := claim_of(UserSpec, {**self.resource, "spec": spec}).faults:
                 raise Conflict(
                     f"{named(self.resource)} declares this, and would not take it: {summary(faults)}"
@@ -87,6 +89,18 @@ class UserEdit:
             await UserEdit(self.guard, self.user, resource, enabled=True)._declare(undo)
             await users.set_enabled(self._realm, await self._realm.get("users", self.user["id"]), True)
             undo.add(f"enabling {name}", self._disable_again)
+
+    def manifest(self, held: Collection[str]) -> Manifest:
+        """A User that declares the change. `held` are the paths of the groups that the user has now."""
+        name = self.user["username"]
+        found = self.resource or draft_user(self.guard.site, name, {"adopt": True})
+        spec = {**found.get("spec", {}), **self.profile}
+        if self.enabled is not None:
+            spec["enabled"] = self.enabled
+        if self.join or self.leave:
+            paths = {*held, *(group["path"] for group in self.join)} - {g["path"] for g in self.leave}
+            spec["groups"] = sorted(path[1:] for path in paths if not is_directory_path(path))
+        return Manifest({**found, "spec": spec})
 
     async def _disable_again(self) -> None:
         await accounts.disable(self._realm, await self._realm.get("users", self.user["id"]))
@@ -173,6 +187,12 @@ class UserEdit:
         for group in filter(self._denies, self.leave):  # singly, so that each can be undone
             await leave([group])
         await join([group for group in self.join if not self._denies(group)])
+
+
+def draft_user(site: Site, username: str, spec: Json) -> Json:
+    return Resources(site.kube, USERS, site.namespace).draft(
+        object_name(username), {"username": username, **spec}
+    )
 
 
 def is_built_in(user: Json, resource: Json | None) -> bool:

@@ -9,11 +9,11 @@ from rolekeeper.admin.access import user_changes
 from rolekeeper.admin.directories import failing_directories, unseen_users
 from rolekeeper.admin.errors import AlreadyExists, BuiltIn, Conflict, Federated, Incomplete, Invalid, NotFound
 from rolekeeper.admin.guard import Guard
-from rolekeeper.admin.owners import refuse_if_owned
+from rolekeeper.admin.manifests import RETAINED, Manifest
 from rolekeeper.admin.plans import ListEdit, Plan, Undo
 from rolekeeper.admin.resources import Resources, delete_after_operator, named
 from rolekeeper.admin.site import Page, Site, for_each
-from rolekeeper.admin.user_edits import UserEdit, is_built_in
+from rolekeeper.admin.user_edits import UserEdit, draft_user, is_built_in
 from rolekeeper.admin.user_list import matching_users, searched_text
 from rolekeeper.admin.user_resources import UserResources
 from rolekeeper.api.errors import RolekeeperError
@@ -104,7 +104,13 @@ def _view(user: Json, groups: Iterable[Json]) -> Json:
 
 
 async def create(
-    guard: Guard, username: str, fields: Json, group_ids: Sequence[str], password: str | None
+    guard: Guard,
+    username: str,
+    fields: Json,
+    group_ids: Sequence[str],
+    password: str | None,
+    *,
+    temporary: bool = False,
 ) -> Plan:
     """In one request to Keycloak, so that it cannot half fail."""
     site, username = guard.site, username.lower()
@@ -123,7 +129,7 @@ async def create(
             raise Invalid(f"groups: {group['name']} has a / in its name: add the user to it afterwards")
         await guard.joining(group)
     body = {"username": username, **fields, "groups": [group["path"] for group in groups]}
-    credentials = [password_credential(password, temporary=False)] if password else []
+    credentials = [password_credential(password, temporary=temporary)] if password else []
 
     async def apply(_: Undo) -> Json:
         try:
@@ -150,7 +156,11 @@ async def create(
             return _view({**body, "id": uuid}, groups)
 
     after = {"username": username, **fields, "groups": list(group_ids), "passwordSet": bool(password)}
-    return Plan(None, after, apply, await user_changes(guard.rules, username, (), body["groups"]))
+    declared = draft_user(site, username, {**fields, "groups": [group["path"][1:] for group in groups]})
+    manifest = Manifest(
+        declared, note="A password is never written here: refer to a Secret in spec.password."
+    )
+    return Plan(None, after, apply, await user_changes(guard.rules, username, (), body["groups"]), [manifest])
 
 
 async def edit(
@@ -190,8 +200,13 @@ async def edit(
     after = _view({**user, **profile, "enabled": fields.get("enabled", user["enabled"])}, later.values())
     paths = (held if user["enabled"] else ()), (later if after["enabled"] else ())
     changes = await user_changes(guard.rules, user["username"], *paths)
+    changes = [c for c in changes if after["enabled"] or not c.widening]  # the end of a denial gives no login
     return Plan(
-        _view(user, held.values()), after | ({"passwordSet": True} if password else {}), apply, changes
+        _view(user, held.values()),
+        after | ({"passwordSet": True} if password else {}),
+        apply,
+        changes,
+        [change.manifest(held)],
     )
 
 
@@ -233,7 +248,7 @@ async def delete(guard: Guard, uuid: str) -> Plan:
     elif is_built_in(user, known.of(user)):
         raise BuiltIn(f"the built-in {ADMIN_USER} cannot be deleted")
     for resource in resources:
-        refuse_if_owned(resource)
+        guard.writing(resource)
 
     async def apply(undo: Undo) -> None:
         for resource in resources:
@@ -247,7 +262,8 @@ async def delete(guard: Guard, uuid: str) -> Plan:
             await site.delete("users", uuid)
 
     changes = await user_changes(guard.rules, user["username"], held, ())
-    return Plan(_view(user, held.values()), None, apply, [c for c in changes if not c.widening])
+    removed = [Manifest(resource, removed=True, note=RETAINED) for resource in resources]
+    return Plan(_view(user, held.values()), None, apply, [c for c in changes if not c.widening], removed)
 
 
 async def set_password(guard: Guard, uuid: str, password: str, *, temporary: bool) -> Plan:

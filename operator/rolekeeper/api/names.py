@@ -39,3 +39,5 @@ LEDGER = "rolekeeper-ledger"
 
 CONSOLE = "rolekeeper-console"
 BIND_PASSWORDS_SECRET = "rolekeeper-bind-passwords"
+COOKIE_KEY_SECRET = "rolekeeper-cookie-key"
+COOKIE_KEY = "cookie-key"  # both its key and its purpose

@@ -45,17 +45,18 @@ class Gate:
             return f"the operator has not confirmed the policy within {self._max_age:g} s"
         return None
 
-    async def caller(self, token: str) -> Caller:
+    async def caller(self, token: str, tokens: Tokens | None = None) -> Caller:
+        """`tokens` are those of another client."""
         try:
-            return self.caller_by_known_key(token)
+            return self.caller_by_known_key(token, tokens)
         except UnknownKey:
             await self.keys.search()
-        return self.caller_by_known_key(token)
+        return self.caller_by_known_key(token, tokens)
 
-    def caller_by_known_key(self, token: str) -> Caller:
+    def caller_by_known_key(self, token: str, tokens: Tokens | None = None) -> Caller:
         if why := self.why_unready():
             raise NotReady(why)
-        return self.tokens.caller(token)
+        return (self.tokens if tokens is None else tokens).caller(token)
 
     def subject(self, caller: Caller) -> Subject:
         """Looked up for each request, so that a changed binding counts for tokens already issued."""

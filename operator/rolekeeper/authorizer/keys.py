@@ -31,7 +31,7 @@ class Keys:
     def __init__(self, issuer: str, jwks_url: str | None, ca_file: str | None) -> None:
         self.by_id: dict[str, jwk.Key] = {}
         self.problem: str | None = "the issuer's keys are not fetched yet"
-        self.on_withdrawal: Callable[[], object] = lambda: None
+        self.on_withdrawal: list[Callable[[], object]] = []
         self._issuer = issuer
         self._jwks_url = jwks_url
         self._published: dict[str, Any] = {}
@@ -88,5 +88,5 @@ class Keys:
                 by_id[key_id] = jwk.import_key(key)  # one odd key must not cost us the others
         withdrawn = any(published.get(key_id) != key for key_id, key in self._published.items())
         self.by_id, self._published = by_id, published
-        if withdrawn:
-            self.on_withdrawal()
+        for forget in self.on_withdrawal if withdrawn else ():
+            forget()

@@ -72,7 +72,7 @@ class Tokens:
         self._trust_realm_roles = trust_realm_roles
         self._verified: OrderedDict[str, Caller] = OrderedDict()
         self._bytes = 0
-        keys.on_withdrawal = self._forget
+        keys.on_withdrawal.append(self._forget)
 
     def __len__(self) -> int:
         return len(self._verified)

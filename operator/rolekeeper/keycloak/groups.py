@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.groups import federation_of
 from rolekeeper.api.names import FEDERATIONS_GROUP, Json
 from rolekeeper.keycloak.ldap import GROUP_MAPPER, config_of, find_provider, group_hidden, mappers
 from rolekeeper.keycloak.ldap_config import is_nested
@@ -27,6 +28,14 @@ async def ensure_group(realm: Realm, name: str, parent: Json | None = None) -> J
 async def federation_root(realm: Realm, federation: str) -> Json | None:
     parent = await find_group(realm, FEDERATIONS_GROUP)
     return await find_group(realm, federation, parent) if parent else None
+
+
+async def find_by_path(realm: Realm, path: str) -> Json | None:
+    """A group that can hold roles: one at the top, or a directory's."""
+    if federation := federation_of(path):
+        root = await federation_root(realm, federation)
+        return await find_group(realm, path.split("/", 3)[3], root) if root else None
+    return await find_group(realm, path[1:])
 
 
 async def all_groups(realm: Realm, parent: Json | None = None) -> list[Json]:

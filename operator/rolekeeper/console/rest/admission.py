@@ -58,7 +58,7 @@ class Admission:
 
         try:
             body = await (bodies.read(request) if is_open else self._admit(request, record))
-            await self._app(scope, _replaying(body), answer)
+            await self._app(scope, bodies.replaying(body), answer)
         except asyncio.CancelledError:
             if is_write and record.status is None:
                 record.reason = "cut off as the console stopped, so it may be partly done"
@@ -89,10 +89,3 @@ def check_rules(subject: Subject, request: Request) -> None:
 
 def _raw_path(request: Request) -> str:
     return str(request.scope["raw_path"].decode("latin-1"))
-
-
-def _replaying(body: bytes) -> Receive:
-    async def receive() -> Message:
-        return {"type": "http.request", "body": body, "more_body": False}
-
-    return receive

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Depends, Path, Query, Response
 from fastapi.responses import JSONResponse
 
-from rolekeeper.admin import group_list, groups, roles
+from rolekeeper.admin import group_list, groups, role_list
 from rolekeeper.admin.bindings import Bindings
 from rolekeeper.admin.plans import ListEdit
 from rolekeeper.api.names import Json
@@ -90,7 +90,7 @@ async def delete_group(write: Write, uuid: str) -> Response:
 @router.get("/groups/{uuid}/roles", **reading("adminGetRolesOfUserGroup", list[Role]))
 async def list_roles_of_group(site: Here, uuid: str) -> Response:
     references = (await Bindings.read(site)).roles_of((await group_list.existing(site, uuid))["path"])
-    return JSONResponse(list((await roles.by_reference(site, references)).values()))
+    return JSONResponse(list((await role_list.by_reference(site, references)).values()))
 
 
 @router.post("/groups/{uuid}/roles", **writing("adminAddRolesToUserGroup"))

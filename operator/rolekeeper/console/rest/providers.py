@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
-from rolekeeper.admin import provider_list, providers
+from rolekeeper.admin import provider_actions, provider_list, providers
 from rolekeeper.admin.errors import Invalid
 from rolekeeper.api.names import Json
 from rolekeeper.console.rest.calls import Here, Paging, Write, check_uuid, item, reading, writing
@@ -84,4 +84,4 @@ async def delete_provider(write: Write, uuid: str) -> Response:
 @router.post("/federationprovidertest", **writing("adminTestProvider"))
 async def test_provider(write: Write, body: ProviderTest) -> Response:
     fields = {"url": body.url} | _set(body.given("action", "name", "auth")) | _auth(body.auth)
-    return await write(lambda guard: providers.try_connection(guard, body.action, body.name, fields))
+    return await write(lambda guard: provider_actions.try_connection(guard, body.action, body.name, fields))

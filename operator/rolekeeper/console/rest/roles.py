@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
-from rolekeeper.admin import roles
+from rolekeeper.admin import role_list, roles
 from rolekeeper.admin.errors import Invalid
 from rolekeeper.console.rest.calls import Here, Paging, Write, backends_of, item, reading, writing
 from rolekeeper.console.rest.models import Role
@@ -28,7 +28,7 @@ async def _write(write: Write, namespace: str | None, name: str | None, body: Ro
 
 @router.get("/roles", **reading("adminGetClusterRoles", list[Role]))
 async def list_cluster_roles(site: Here, page: Paging) -> Response:
-    return JSONResponse(await roles.listed(site, page, None))
+    return JSONResponse(await role_list.listed(site, page, None))
 
 
 @router.post("/roles", **writing("adminCreateClusterRole", Role, 201))
@@ -38,7 +38,7 @@ async def create_cluster_role(write: Write, body: Role) -> Response:
 
 @router.get("/roles/{name}", **reading("adminGetClusterRole", Role))
 async def read_cluster_role(site: Here, name: str) -> Response:
-    return item(await roles.read(site, None, name))
+    return item(await role_list.read(site, None, name))
 
 
 @router.put("/roles/{name}", **writing("adminUpdateClusterRole", Role, 200))
@@ -53,7 +53,7 @@ async def delete_cluster_role(write: Write, name: str) -> Response:
 
 @router.get(_NAMESPACED, **reading("adminGetRoles", list[Role]))
 async def list_roles(site: Here, page: Paging, namespace: str) -> Response:
-    return JSONResponse(await roles.listed(site, page, namespace))
+    return JSONResponse(await role_list.listed(site, page, namespace))
 
 
 @router.post(_NAMESPACED, **writing("adminCreateRole", Role, 201))
@@ -63,7 +63,7 @@ async def create_role(write: Write, namespace: str, body: Role) -> Response:
 
 @router.get(_NAMESPACED + "/{name}", **reading("adminGetRole", Role))
 async def read_role(site: Here, namespace: str, name: str) -> Response:
-    return item(await roles.read(site, namespace, name))
+    return item(await role_list.read(site, namespace, name))
 
 
 @router.put(_NAMESPACED + "/{name}", **writing("adminUpdateRole", Role, 200))

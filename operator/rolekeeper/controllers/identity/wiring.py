@@ -3,9 +3,9 @@
 from prometheus_client import Gauge
 
 from rolekeeper.api.names import CREDENTIAL_LABEL, KEYCLOAK_ADMIN_SECRET, LEDGER
-from rolekeeper.controllers.identity.bind_passwords import BindPasswords
 from rolekeeper.controllers.identity.built_ins import BuiltIns
 from rolekeeper.controllers.identity.connection import Connection
+from rolekeeper.controllers.identity.console_secrets import BindPasswords, CookieKey
 from rolekeeper.controllers.identity.directory_users import DirectoryUsers
 from rolekeeper.controllers.identity.federations import Federations
 from rolekeeper.controllers.identity.groups import Groups
@@ -58,7 +58,7 @@ class Identity:
             built_ins = BuiltIns(context, self.users.informer, self.groups.informer)
             self.reconcilers[:0] = [keycloak.connection, built_ins, DirectoryUsers(context, keycloak)]
             if context.settings.console_url:
-                self.reconcilers.append(BindPasswords(context, self.credentials))
+                self.reconcilers += [kind(context, self.credentials) for kind in (BindPasswords, CookieKey)]
         self.credentials.listen(self._credentials_changed)
 
     def _credentials_changed(self, *_: object) -> None:

@@ -1,0 +1,64 @@
+"""A change as YAML, for a pull request."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import yaml
+
+from rolekeeper.api.names import Json
+from rolekeeper.api.text import printable
+
+# Labels and annotations that are added on the way from Git, or by us.
+_NOT_FROM_GIT = (
+    "kubectl.kubernetes.io/",
+    "argocd.argoproj.io/tracking-id",
+    "argocd.argoproj.io/instance",
+    "kustomize.toolkit.fluxcd.io/name",
+    "helm.toolkit.fluxcd.io/name",
+    "meta.helm.sh/",
+    "app.kubernetes.io/created-by",
+    "rolekeeper.io/unfinished",
+)
+RETAINED = "Keycloak keeps what it stands for, unless it has deletionPolicy: Delete by then."
+
+
+class Manifest(NamedTuple):
+    obj: Json
+    removed: bool = False
+    note: str = ""  # what else must be done
+
+
+def portable(obj: Json) -> Json:
+    """Without what the API server has added."""
+    meta = {key: obj["metadata"].get(key) for key in ("name", "namespace", "labels", "annotations")}
+    kind = {key: obj[key] for key in ("apiVersion", "kind")}
+    return {**kind, "metadata": {k: v for k, v in meta.items() if v}, "spec": obj.get("spec") or {}}
+
+
+def as_yaml(manifests: Iterable[Manifest]) -> str:
+    return "---\n".join(map(_document, manifests))
+
+
+def _document(manifest: Manifest) -> str:
+    obj = portable(manifest.obj)
+    meta = obj["metadata"]
+    note = f"# {printable(manifest.note)}\n" if manifest.note else ""
+    if manifest.removed:
+        return f"# Remove the {obj['kind']} {meta['namespace']}/{meta['name']}.\n{note}"
+    for field in ("labels", "annotations"):
+        if kept := {k: v for k, v in meta.pop(field, {}).items() if not k.startswith(_NOT_FROM_GIT)}:
+            meta[field] = kept
+    return note + yaml.dump(obj, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        """Kubernetes takes more words for booleans and numbers than PyYAML does, such as y and 1e3."""
+        in_doubt = data.lower() in ("y", "n") or data[:1] in "+-0123456789"
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style='"' if in_doubt else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)

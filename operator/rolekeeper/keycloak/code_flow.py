@@ -1,0 +1,58 @@
+"""The code flow with PKCE, for a public client. Authlib makes the messages, and `OpenId` carries them."""
+
+from urllib.parse import urlencode
+
+from authlib.oauth2.client import OAuth2Client
+from authlib.oauth2.rfc6749.parameters import prepare_token_request
+
+from rolekeeper.api.names import Json
+from rolekeeper.api.text import brief
+from rolekeeper.keycloak.openid import OpenId
+from rolekeeper.keycloak.realm import KeycloakError, Unavailable
+
+_HEADERS = {"Accept": b"application/json", "Content-Type": b"application/x-www-form-urlencoded"}
+
+
+class GrantRefused(KeycloakError):
+    """The code or the refresh token is of no use, so the user must log in again."""
+
+
+class CodeFlow:
+    def __init__(self, openid: OpenId, issuer: str, client: str, redirect_uri: str) -> None:
+        self._openid, self._issuer, self._client, self._redirect_uri = openid, issuer, client, redirect_uri
+
+    def login_url(self, state: str, verifier: str, **more: str) -> str:
+        """For the browser, which knows Keycloak by the issuer's address and not by ours."""
+        client = OAuth2Client(
+            None, self._client, scope="openid", redirect_uri=self._redirect_uri, code_challenge_method="S256"
+        )
+        endpoint = f"{self._issuer.rstrip('/')}/protocol/openid-connect/auth"
+        return str(client.create_authorization_url(endpoint, state, verifier, **more)[0])
+
+    async def redeem(self, code: str, verifier: str) -> Json:
+        proof = {"code": code, "code_verifier": verifier, "redirect_uri": self._redirect_uri}
+        return await self._tokens("authorization_code", proof)
+
+    async def renew(self, refresh_token: str) -> Json:
+        return await self._tokens("refresh_token", {"refresh_token": refresh_token})
+
+    async def log_out(self, refresh_token: str) -> None:
+        await self._post("logout", urlencode({"client_id": self._client, "refresh_token": refresh_token}))
+
+    async def _tokens(self, grant: str, fields: dict[str, str]) -> Json:
+        tokens = await self._post("token", prepare_token_request(grant, client_id=self._client, **fields))
+        if not {"access_token", "refresh_token"} <= tokens.keys():
+            raise KeycloakError(0, f"Keycloak gives the client {self._client} no refresh token: turn that on")
+        return tokens
+
+    async def _post(self, endpoint: str, form: str) -> Json:
+        response = await self._openid.forward("POST", endpoint, _HEADERS, form.encode())
+        try:
+            answer: Json = dict(response.json()) if response.content else {}
+        except (ValueError, TypeError):
+            answer = {}
+        if response.status_code in (400, 401) and "error" in answer:
+            raise GrantRefused(400, brief(str(answer.get("error_description") or answer["error"])))
+        if response.status_code >= 300:
+            raise Unavailable(response.status_code, f"Keycloak answers {response.status_code}")
+        return answer
