@@ -14,7 +14,7 @@ PEERS := .venv/.peers-installed
 WITH_TESTBED := PYTHONPATH=tests $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo demo-ldap up test test-unit test-identity test-kind soak bench lint format generate check-generated lock image packages control-plane keycloak flux podman-image
+.PHONY: help demo demo-ldap demo-console screenshot up test test-unit test-identity test-kind soak bench lint format generate check-generated lock image packages control-plane keycloak flux podman-image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' Makefile
@@ -27,6 +27,12 @@ up: control-plane ## The same, left running until Ctrl-C
 
 demo-ldap: control-plane keycloak ## Show a directory's user logging in to real Keycloak, through a change of CA
 	@$(WITH_TESTBED) scripts/demo_ldap.py
+
+demo-console: control-plane keycloak ## Serve the web pages with sample data, until Ctrl-C
+	@$(WITH_TESTBED) scripts/demo_console.py
+
+screenshot: control-plane keycloak ## Make the README's picture again (needs chromium)
+	@$(WITH_TESTBED) scripts/demo_console.py --screenshot docs/console.png
 
 test: packages ## Run all tests, after installing what they need
 	@$(MAKE) --no-print-directory control-plane keycloak flux podman-image

@@ -7,8 +7,16 @@ import shutil
 import pytest
 import yaml
 
-from rolekeeper.api.names import BIND_PASSWORDS_SECRET, CONSOLE, CREDENTIAL_LABEL
-from rolekeeper.kube.resources import NAMESPACES, SECRETS
+from rolekeeper.api.names import (
+    BIND_PASSWORDS_SECRET,
+    CONSOLE,
+    COOKIE_KEY,
+    COOKIE_KEY_SECRET,
+    CREDENTIAL_LABEL,
+    PROTECTION_POLICY,
+)
+from rolekeeper.console.pages.app import SEGMENTS
+from rolekeeper.kube.resources import ADMISSION_BINDINGS, ADMISSION_POLICIES, NAMESPACES, SECRETS
 from testbed import chart
 from testbed.audit import Request
 from testbed.cluster import AUTHORIZER, PODS
@@ -49,16 +57,22 @@ def test_it_has_exactly_its_rights_and_the_authorizer_no_more(cluster):
     cluster.grant(AUTHORIZER, both)
     policy = may("get", "configmaps") | may("list watch", "configmaps", "rule-cache")
     policy |= may("list watch", "leases", "rolekeeper")
+    everywhere = may(WRITE, "roles").union(
+        *(may("get", kind.plural, PROTECTION_POLICY) for kind in (ADMISSION_POLICIES, ADMISSION_BINDINGS))
+    )
     rights = policy.union(
-        *(may(WRITE, resource) for resource in ("roles", "clusterroles", "usergroups", "federations")),
+        everywhere,
+        may("get", "leases", "rolekeeper"),
+        *(may(WRITE, resource) for resource in ("clusterroles", "usergroups", "federations")),
         may("get list create update", "passwordpolicies"),
         may("get list update delete", "users"),
         may("get", "secrets", "keycloak-truststore"),
+        may("get", "secrets", COOKIE_KEY_SECRET),
         may("get patch", "secrets", BIND_PASSWORDS_SECRET),
     )
     assert cluster.rights(AUTHORIZER, "identity") == policy
     assert cluster.rights(CONSOLE, "identity") == rights | may("get", "secrets", "keycloak-admin-secret")
-    assert cluster.rights(CONSOLE, cluster.namespace) == may(WRITE, "roles")
+    assert cluster.rights(CONSOLE, cluster.namespace) == everywhere
 
     cluster.grant(CONSOLE, both | values(keycloakSecret="its-own"))
     assert cluster.rights(CONSOLE, "identity") == rights | may("get", "secrets", "its-own")
@@ -106,7 +120,9 @@ def test_its_objects_are_accepted_and_select_only_its_pods(cluster):
     (rule,), (offered,) = routing["rules"], service["ports"]
     backend = {"service": {"name": CONSOLE, "port": {"name": offered["name"]}}}
     public = ["/core/admin", "/core/access", "/core/about", "/core/httpproxy/v1/keycloak", "/openapi.json"]
-    assert rule["http"]["paths"] == [{"path": p, "pathType": "Prefix", "backend": backend} for p in public]
+    kinds = dict.fromkeys([*public, *(f"/{segment}" for segment in SEGMENTS)], "Prefix") | {"/": "Exact"}
+    routed = [{"path": path, "pathType": kinds[path], "backend": backend} for path in sorted(kinds)]
+    assert sorted(rule["http"]["paths"], key=lambda entry: entry["path"]) == routed
     assert (rule["host"], routing["ingressClassName"]) == ("access.example", "edge")
     assert routing["tls"] == [{"hosts": ["access.example"], "secretName": "access-tls"}]
     assert objects["Ingress"]["metadata"]["annotations"] == ingress["annotations"]
@@ -246,6 +262,20 @@ def test_the_operator_makes_the_secret_of_bind_passwords_and_never_changes_it(cl
     made_again()
     assert {write.verb for write in cluster.writes() if write.name == BIND_PASSWORDS_SECRET} == {"create"}
     assert cluster.forbidden() == []
+
+
+def test_the_operator_makes_a_new_cookie_key_only_when_there_is_none(cluster):
+    def key():
+        return (cluster.get(SECRETS, COOKIE_KEY_SECRET) or {}).get("data", {}).get(COOKIE_KEY)
+
+    operator = cluster.start_operator(values())
+    first = eventually(key)
+    operator.stop()
+    operator = cluster.start_operator(values())
+    eventually(lambda: operator.metric("rolekeeper_reconciles_total", controller="cookie-key"))
+    assert key() == first
+    cluster.kubectl("delete", "secret", COOKIE_KEY_SECRET, "--wait=false")
+    assert eventually(key) != first
 
 
 def test_the_operator_refuses_one_client_for_both():

@@ -23,6 +23,8 @@ import importlib, pkgutil, rolekeeper
 for module in pkgutil.walk_packages(rolekeeper.__path__, "rolekeeper."):
     if not module.name.endswith("__main__"):
         importlib.import_module(module.name)
+from rolekeeper.console.pages import rendering
+assert all(map(rendering.asset, rendering.ASSETS)) and rendering.render("_findings", found=[])
 print(rolekeeper.__file__)
 """
 

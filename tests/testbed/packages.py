@@ -8,6 +8,7 @@ _PACKAGES = {
     "git": "git",
     "curl": "curl",
     "jq": "jq",
+    "chromium": "chromium fonts-liberation",
     "java": "default-jre-headless",
     "keytool": "default-jre-headless",
     "mvn": "maven",

@@ -11,6 +11,8 @@ from starlette.exceptions import HTTPException
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.console.backends import Backends
 from rolekeeper.console.metrics import Metrics
+from rolekeeper.console.pages.app import Pages
+from rolekeeper.console.pages.logins import Logins
 from rolekeeper.console.rest import (
     about,
     access,
@@ -69,8 +71,9 @@ def routes(public_url: str = "/") -> FastAPI:
     return app
 
 
-def build_app(backends: Backends, audit: TextIO) -> FastAPI:
+def build_app(backends: Backends, logins: Logins, audit: TextIO) -> FastAPI:
     app = routes(backends.settings.public_url)
     app.state.backends, app.state.metrics = backends, Metrics(backends.gate)
     app.add_middleware(Admission, backends=backends, metrics=app.state.metrics, audit=audit)
+    app.add_middleware(Pages, logins=logins, metrics=app.state.metrics, audit=audit)  # which goes first
     return app

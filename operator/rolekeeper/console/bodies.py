@@ -4,6 +4,7 @@ import asyncio
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive
 
 from rolekeeper.admin.errors import Invalid
 from rolekeeper.console.errors import TooLarge
@@ -23,6 +24,13 @@ async def read(request: Request) -> bytes:
     except (TimeoutError, ClientDisconnect):
         raise Invalid("the body is cut off, or does not arrive") from None
     return bytes(body)
+
+
+def replaying(body: bytes) -> Receive:
+    async def receive() -> Message:
+        return {"type": "http.request", "body": body, "more_body": False}
+
+    return receive
 
 
 def _limit(size: int) -> None:

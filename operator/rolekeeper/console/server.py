@@ -16,6 +16,7 @@ from rolekeeper.authorizer.wire import MAX_HEADER
 from rolekeeper.console.app import build_app
 from rolekeeper.console.backends import Backends
 from rolekeeper.console.connections import IDLE_SECONDS, Connection
+from rolekeeper.console.pages.logins import Logins
 from rolekeeper.console.settings import Settings
 from rolekeeper.kube.client import connect
 from rolekeeper.kube.probes import Address
@@ -35,8 +36,10 @@ async def serve(settings: Settings, address: Address, audit: TextIO) -> None:
     async with connect() as kube, open_gate(settings.trust, None) as gate, asyncio.TaskGroup() as tasks:
         backends = Backends(settings, gate, kube)
         tasks.create_task(backends.follow_credentials())
+        logins = Logins(backends)
+        tasks.create_task(logins.follow_key(kube))
         config = uvicorn.Config(
-            build_app(backends, audit),
+            build_app(backends, logins, audit),
             http=Connection,
             ws="none",
             lifespan="off",

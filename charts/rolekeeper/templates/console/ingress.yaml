@@ -24,11 +24,14 @@ spec:
   rules:
     - host: {{ quote $host }}
       http:
-        # Not /, since the metrics and the probes are on the same port.
+        # Not all under /, since the metrics and the probes are on the same port.
         paths:
-          {{- range list "/core/admin" "/core/access" "/core/about" "/core/httpproxy/v1/keycloak" "/openapi.json" }}
+          {{- $api := list "/core/admin" "/core/access" "/core/about" "/core/httpproxy/v1/keycloak" "/openapi.json" }}
+          {{- $pages := list "/" "/access" "/users" "/groups" "/cluster-roles" "/roles" "/transaction" "/federations" "/sessions" "/password-policy" }}
+          {{- $others := list "/login" "/callback" "/logged-in" "/logout" "/logged-out" "/password" "/static" "/suggestions" }}
+          {{- range concat $api $pages $others }}
           - path: {{ . }}
-            pathType: Prefix
+            pathType: {{ eq . "/" | ternary "Exact" "Prefix" }}
             backend:
               service: {name: rolekeeper-console, port: {name: http}}
           {{- end }}

@@ -1,6 +1,10 @@
 {{- if (.Values.console).enabled }}
 {{- $server := set (pick . "Values" "Release" "Chart") "component" "console" }}
 {{ include "rolekeeper.server.rbac" $server }}
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [rolekeeper]
+    verbs: [get]
   - apiGroups: [core.eda.nokia.com]
     resources: [clusterroles]
     verbs: [get, list, create, update, delete]
@@ -17,7 +21,7 @@
   # The truststore holds public certificates, which explain a directory's TLS failure.
   - apiGroups: [""]
     resources: [secrets]
-    resourceNames: [{{ include "rolekeeper.console.keycloakSecret" . | quote }}, keycloak-truststore]
+    resourceNames: [{{ include "rolekeeper.console.keycloakSecret" . | quote }}, keycloak-truststore, rolekeeper-cookie-key]
     verbs: [get]
   # The operator creates it, since RBAC cannot limit a create by name.
   - apiGroups: [""]
@@ -35,6 +39,11 @@ rules:
   - apiGroups: [core.eda.nokia.com]
     resources: [roles]
     verbs: [get, list, create, update, delete]
+  # The overview says whether system-administrator is protected.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [validatingadmissionpolicies, validatingadmissionpolicybindings]
+    resourceNames: [rolekeeper-system-administrator]
+    verbs: [get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

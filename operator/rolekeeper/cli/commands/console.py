@@ -76,7 +76,7 @@ def console(
     log_level: LogLevelOption = LogLevel.INFO,
     log_format: LogFormatOption = Format.TEXT,
 ) -> None:
-    """Serve EDA's administrative REST API. Its audit log goes to standard output."""
+    """Serve the web pages and EDA's administrative REST API. Its audit log goes to standard output."""
     address = host_and_port(listen)
     if not keycloak_url:
         raise RolekeeperError("give Keycloak's address with --keycloak-url or ROLEKEEPER_KEYCLOAK_URL")

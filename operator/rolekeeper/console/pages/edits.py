@@ -1,0 +1,102 @@
+"""From a sent form to its preview, and from there to the write."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from fastapi import Response
+
+from rolekeeper.admin.errors import Invalid, LoggedOut
+from rolekeeper.admin.manifests import Manifest, as_yaml
+from rolekeeper.admin.plans import Plan, digest, version_of
+from rolekeeper.api.errors import RolekeeperError
+from rolekeeper.api.names import Json
+from rolekeeper.console.errors import described
+from rolekeeper.console.pages.forms import Form, Section, fields_in
+from rolekeeper.console.pages.previews import AccessPreview, Difference, differences
+from rolekeeper.console.pages.visit import PASSWORDS, Visit
+from rolekeeper.console.pages.writes import Write, attempt
+
+
+def version(view: Json) -> str:
+    """For a form's hidden field `seen`."""
+    return version_of({key: value for key, value in view.items() if key != "managedBy"})
+
+
+def agreement(plan: Plan) -> str:
+    """Stands for what a preview shows, so that nothing else is saved in its name."""
+    return digest([plan.before and version(plan.before), [change.as_json() for change in plan.changes]])
+
+
+def download(manifests: Sequence[Manifest], name: str = "change") -> Response:
+    if not manifests:
+        raise Invalid("no resource declares any of this, so there is no YAML")
+    disposition = {"Content-Disposition": f'attachment; filename="{name}.yaml"'}
+    return Response(as_yaml(manifests), headers=disposition, media_type="application/yaml")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Editor:
+    """One form. A subclass may have another template, and other objects in its plan."""
+
+    visit: Visit
+    title: str
+    cancel: str  # where to go without saving
+    sections: Sequence[Section] = ()
+    owner: str | None = None
+    always_preview: bool = False
+    names: Mapping[str, str] = field(default_factory=dict)  # words for the ids in its plan
+    extra: Mapping[str, object] = field(default_factory=dict)  # for the template
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        return {one.name: one.label for one in fields_in(self.sections)}
+
+    def show(self, form: Form, status: int = 200, **more: object) -> Response:
+        return self.visit.page("form", status, editor=self, form=form, **self.extra, **more)
+
+    def is_stale(self, plan: Plan) -> bool:
+        return plan.before is not None and version(plan.before) != self.visit.form.raw("seen")
+
+    def differences(self, plan: Plan) -> Mapping[str, list[Difference]]:
+        labels = {name: label for name, label in self.labels.items() if name not in PASSWORDS}
+        return {"": differences(plan.before, plan.after, labels, self.names)}
+
+    async def submit(self, write: Write, done: Callable[[Json], Response]) -> Response:
+        form = self.visit.form
+        action = form.raw("action")
+        if action == "back":
+            return self.show(form)
+
+        def agreed(plan: Plan) -> bool:
+            if action == "confirm":
+                return form.raw("confirmed") == agreement(plan)
+            return action != "download" and not (self.always_preview or plan.changes or self.is_stale(plan))
+
+        try:
+            outcome = await attempt(self.visit, write, agreed, or_propose=True)
+            if action == "download":
+                return download(outcome.plan.manifests)
+        except RolekeeperError as error:
+            return self.failed(error)
+        if outcome.done:
+            return done(outcome.result or {})
+        overtaken = self.is_stale(outcome.plan) or (action == "confirm" and not outcome.only_by_git)
+        return self.visit.page(
+            "preview",
+            409 if overtaken else 200,
+            editor=self,
+            outcome=outcome,
+            overtaken=overtaken,
+            agreement=agreement(outcome.plan),
+            access=await AccessPreview.of(self.visit.site, outcome.plan.changes),
+            **self.extra,
+        )
+
+    def failed(self, error: RolekeeperError, *, keep_passwords: bool = False) -> Response:
+        if isinstance(error, LoggedOut):
+            raise error
+        status, _, message = described(error)
+        self.visit.form.fail(message, self.labels)
+        if not keep_passwords:
+            self.visit.forget_passwords()
+        return self.show(self.visit.form, status)

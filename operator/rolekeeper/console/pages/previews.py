@@ -1,0 +1,94 @@
+"""A plan, as a person reads it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rolekeeper.admin import reach
+from rolekeeper.admin.site import Site
+from rolekeeper.api.names import Json
+from rolekeeper.console.pages.forms import flattened
+from rolekeeper.keycloak.realm import KeycloakError
+from rolekeeper.review.diff.changes import Change, Holder
+
+
+class Block(NamedTuple):
+    """Holders for whom the same changes."""
+
+    holders: list[Holder]
+    changes: list[Change]
+
+
+@dataclass(frozen=True)
+class AccessPreview:
+    gains: list[Block]
+    losses: list[Block]
+    members: reach.Members
+
+    @classmethod
+    async def of(cls, site: Site, changes: Sequence[Change]) -> "AccessPreview":
+        paths = {change.holder.name for change in changes if change.holder.kind == "group"}
+        try:
+            members = await reach.members(site, paths)
+        except KeycloakError:  # a revocation must not wait for a count
+            members = reach.Members({}, sorted(paths))
+        gains, losses = (_blocks(c for c in changes if c.widening == widening) for widening in (True, False))
+        return cls(gains, losses, members)
+
+    def people(self, blocks: Iterable[Block]) -> int:
+        holders = [holder for block in blocks for holder in block.holders]
+        named = {holder.name for holder in holders if holder.kind == "user"}
+        return len(named.union(*(self.members.names.get(h.name, ()) for h in holders if h.kind == "group")))
+
+
+def _blocks(changes: Iterable[Change]) -> list[Block]:
+    by_holder: dict[Holder, list[Change]] = {}
+    for change in changes:
+        by_holder.setdefault(change.holder, []).append(change)
+    blocks: dict[object, Block] = {}
+    for holder, own in sorted(by_holder.items(), key=lambda item: (item[0].kind == "role", item[0])):
+        same = tuple(
+            (c.namespace, c.other_namespaces, c.type, c.before, c.after, c.pattern, *c.exceptions)
+            for c in own
+        )
+        blocks.setdefault(same, Block([], own)).holders.append(holder)
+    return list(blocks.values())
+
+
+class Difference(NamedTuple):
+    label: str
+    removed: list[str]
+    added: list[str]
+
+
+def differences(
+    before: Json | None, after: Json | None, labels: Mapping[str, str], names: Mapping[str, str] | None = None
+) -> list[Difference]:
+    """Of the fields that have labels. `names` has words for ids."""
+    old, new = (
+        {key.lower(): value for key, value in flattened(side or {}).items()} for side in (before, after)
+    )
+    found = []
+    for name, label in {**labels, "passwordSet": "New password"}.items():
+        was, now = ([(names or {}).get(w, w) for w in _words(side.get(name.lower()))] for side in (old, new))
+        earlier, later = set(was), set(now)
+        if earlier != later:
+            found.append(
+                Difference(label, [w for w in was if w not in later], [w for w in now if w not in earlier])
+            )
+    return found
+
+
+def _words(value: object) -> list[str]:
+    if isinstance(value, list):
+        return [word for item in value for word in _words(item)]
+    if isinstance(value, dict):
+        return [rule_text(value)]
+    if isinstance(value, bool):
+        return ["yes" if value else "no"]
+    return [] if value in (None, "") else [str(value)]
+
+
+def rule_text(rule: Json) -> str:
+    resources, groups = (", ".join(rule.get(key) or ()) for key in ("resources", "apiGroups"))
+    return f"{rule.get('permissions')} on {rule.get('path') or f'{resources} in {groups}'}"
