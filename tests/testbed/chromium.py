@@ -19,11 +19,13 @@ WIDE, NARROW = {"width": 1440, "height": 900}, {"width": 375, "height": 740}
 @contextmanager
 def chromium():
     executable = program("chromium")
-    with sync_playwright() as playwright:
-        with playwright.chromium.launch(
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(
             executable_path=executable, args=[*_ONLY_LOOPBACK, "--disable-gpu"]
-        ) as browser:
-            yield browser
+        ) as browser,
+    ):
+        yield browser
 
 
 def log_in(page, username, password):

@@ -143,7 +143,8 @@ class Form:
         start, *parts = re.split(rf"(?:^(?:Keycloak refuses it: )?|; )({names})(?:\[\d+\])?: ", message)
         self.problems += [Problem(None, sentence(start))] if start else []
         for name, cure in zip(parts[::2], parts[1::2], strict=True):
-            self.problems.append(Problem(name, sentence(f"{labels[name]}: {cure}")))
+            joint = " " if cure.startswith(("is ", "must ", "has ", "differs ", "cannot ")) else ": "
+            self.problems.append(Problem(name, sentence(f"{labels[name]}{joint}{cure}")))
 
     def problems_at(self, name: str) -> list[str]:
         return [problem.message for problem in self.problems if problem.name == name]
@@ -154,4 +155,4 @@ def sentence(message: str) -> str:
     first = message.partition(" ")[0]
     is_word = first in ("the", "there", "this", "a", "an", "it", "you", "your", "someone", "cannot", "no")
     text = message[0].upper() + message[1:] if is_word or first.endswith("ing") else message
-    return text if text.endswith((".", "?")) else f"{text}."
+    return text if text.endswith((".", "?", "*")) else f"{text}."

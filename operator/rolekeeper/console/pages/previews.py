@@ -1,7 +1,7 @@
 """A plan, as a person reads it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from rolekeeper.admin import reach
@@ -47,12 +47,26 @@ def _blocks(changes: Iterable[Change]) -> list[Block]:
         by_holder.setdefault(change.holder, []).append(change)
     blocks: dict[object, Block] = {}
     for holder, own in sorted(by_holder.items(), key=lambda item: (item[0].kind == "role", item[0])):
-        same = tuple(
-            (c.namespace, c.other_namespaces, c.type, c.before, c.after, c.pattern, *c.exceptions)
-            for c in own
-        )
-        blocks.setdefault(same, Block([], own)).holders.append(holder)
+        shown = folded(own)
+        same = tuple((change.namespace, change.other_namespaces, _meaning(change)) for change in shown)
+        blocks.setdefault(same, Block([], shown)).holders.append(holder)
     return list(blocks.values())
+
+
+def folded(changes: Sequence[Change]) -> list[Change]:
+    """Of one holder. What holds in a namespace as it does outside it is said once."""
+    namespaces: dict[object, set[str | None]] = {}
+    for change in changes:
+        namespaces.setdefault(_meaning(change), set()).add(change.namespace)
+    return [
+        replace(change, other_namespaces=tuple(n for n in change.other_namespaces if n not in alike))
+        for change in changes
+        if None not in (alike := namespaces[_meaning(change)]) or change.namespace is None
+    ]
+
+
+def _meaning(change: Change) -> object:
+    return change.type, change.before, change.after, change.pattern, *change.exceptions
 
 
 class Difference(NamedTuple):

@@ -13,6 +13,7 @@ from rolekeeper.api.names import RULE_TYPES, Json
 from rolekeeper.api.text import brief
 from rolekeeper.console.pages.forms import Form
 from rolekeeper.console.pages.listing import Listing, offset
+from rolekeeper.console.pages.previews import folded
 from rolekeeper.console.pages.visit import Visit, Visiting
 from rolekeeper.keycloak.users import find_user
 from rolekeeper.review.diff.changes import Change, Comparison, Holder
@@ -41,7 +42,7 @@ class Effective(NamedTuple):
 
 async def effective(rules: RuleSet, principal: Principal) -> Effective:
     changes = Comparison(rules, rules).changes(Holder("role", ""), [], principal.held.values())
-    access: list[Change] = await asyncio.to_thread(list, changes)
+    access = await asyncio.to_thread(lambda: folded(list(changes)))
     return Effective(principal, access, [*principal.problems(), *list_notes(principal)])
 
 

@@ -172,7 +172,7 @@ function ruleRows() {
       const found = isFilled ? findings[`${type}.${(counts[type] = (counts[type] ?? -1) + 1)}`] : [];
       const items = (found ?? []).map(([severity, message]) => {
         const lead = element("b", {}, `${severity[0].toUpperCase()}${severity.slice(1)}:`);
-        return element("li", { className: severity }, lead, ` ${message}`);
+        return element("li", { className: `finding-${severity}` }, lead, ` ${message}`);
       });
       row.querySelector("[data-findings]").replaceChildren(...items);
     }
