@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import socket
 import ssl
 import threading
 from contextlib import closing, suppress
@@ -41,7 +42,7 @@ class Front:
     def up(self):
         self.flowing.set()
         if not self._server:
-            self._server = ThreadingHTTPServer((HOST, self.port), _Relay)
+            self._server = _Server((HOST, self.port), _Relay)
             self._server.front = self
             threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
 
@@ -61,6 +62,11 @@ class Front:
         """Speak HTTPS from now on, with the certificate and key in that file."""
         self.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self.tls.load_cert_chain(pem_file)
+
+
+class _Server(ThreadingHTTPServer):
+    # With the default of 5 a burst loses connections, and TCP takes up to half a minute to make them again.
+    request_queue_size = socket.SOMAXCONN
 
 
 class _Relay(BaseHTTPRequestHandler):
