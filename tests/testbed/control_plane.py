@@ -3,9 +3,11 @@
 import http.client
 import json
 import secrets
+import select
 import shutil
 import ssl
-from contextlib import closing
+import time
+from contextlib import suppress
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -16,6 +18,7 @@ from testbed.binaries import binaries
 from testbed.processes import HOST, Server, fetch, free_port
 
 _CONTROLLERS = "namespace,garbagecollector,deployment,replicaset,statefulset,serviceaccount"
+_KEEP_SECONDS = 30  # the API server closes an idle connection after 90
 
 
 class ControlPlane:
@@ -30,6 +33,7 @@ class ControlPlane:
         self.audit_log = folder / "audit.log"
         self._token = secrets.token_hex(16)
         self._servers = {}
+        self._idle = []
         self.kubeconfig = self.write_kubeconfig("admin", self._token)
 
     def __enter__(self):
@@ -46,6 +50,8 @@ class ControlPlane:
     def __exit__(self, *_):
         for server in reversed(self._servers.values()):
             server.kill()
+        while self._idle:
+            self._idle.pop()[0].close()
 
     def write_kubeconfig(self, user, token, server=None):
         """`server` is the plain HTTP URL of a proxy to go through."""
@@ -67,20 +73,45 @@ class ControlPlane:
 
     def request(self, method, path, body=None, content_type=None):
         """The status and the answer (parsed, if JSON), as an administrator. A PATCH is a merge patch."""
-        with closing(self.send(method, path, body, content_type)) as connection:
+        connection = self._idle_connection() or self._connection()
+        try:
+            self._send(connection, method, path, body, content_type)
             response = connection.getresponse()
             text = response.read().decode()
+        except BaseException:
+            connection.close()
+            raise
+        if not response.will_close:
+            self._idle.append((connection, time.monotonic()))
         is_json = "json" in response.getheader("Content-Type", "")
         return response.status, json.loads(text) if is_json else text
 
     def send(self, method, path, body=None, content_type=None):
         """The open connection, for an answer that streams."""
+        connection = self._connection()
+        self._send(connection, method, path, body, content_type)
+        return connection
+
+    def _send(self, connection, method, path, body, content_type):
         default = "application/merge-patch+json" if method == "PATCH" else "application/json"
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": content_type or default}
-        tls = ssl.create_default_context(cafile=self.certificate)
-        connection = http.client.HTTPSConnection(HOST, self.port, context=tls, timeout=60)
         connection.request(method, path, None if body is None else json.dumps(body), headers)
-        return connection
+
+    def _connection(self):
+        tls = ssl.create_default_context(cafile=self.certificate)
+        return http.client.HTTPSConnection(HOST, self.port, context=tls, timeout=60)
+
+    def _idle_connection(self):
+        """One that the server has not closed and is not about to. A handshake costs many requests."""
+        with suppress(IndexError):  # other threads take them too
+            while True:
+                connection, since = self._idle.pop()
+                hung_up = select.poll()
+                hung_up.register(connection.sock, select.POLLIN)
+                if time.monotonic() - since < _KEEP_SECONDS and not hung_up.poll(0):
+                    return connection
+                connection.close()
+        return None
 
     def compact_etcd(self):
         """Forget all history, so that no watch can resume."""
