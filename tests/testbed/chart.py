@@ -12,11 +12,13 @@ from testbed.binaries import binaries
 from testbed.tools import environment, run
 
 CHART = ROOT / "charts" / "rolekeeper"
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # Python's takes longer than Helm does
 
 
 def render(values=None, namespace=BASE_NAMESPACE, folder=CHART):
     """The objects that these values give."""
-    return [document for document in yaml.safe_load_all(render_text(values, namespace, folder)) if document]
+    documents = yaml.load_all(render_text(values, namespace, folder), _LOADER)
+    return [document for document in documents if document]
 
 
 def render_text(values=None, namespace=BASE_NAMESPACE, folder=CHART):
