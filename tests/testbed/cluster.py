@@ -18,6 +18,7 @@ REPLICA_SETS = Resource("apps", "replicasets", "ReplicaSet")
 SERVICE_ACCOUNTS = Resource("", "serviceaccounts", "ServiceAccount")
 BASE = names.BASE_NAMESPACE
 AUTHORIZER = "rolekeeper-authorizer"
+_RULES_REVIEWS = "/apis/authorization.k8s.io/v1/selfsubjectrulesreviews"
 
 
 class Cluster(Tools):
@@ -98,8 +99,9 @@ class Cluster(Tools):
         objects = chart.render(values)
         if values:
             self.ensure_namespace(values.get("baseNamespace") or self.namespace)
-            rbac = [item for item in objects if item["apiVersion"].startswith("rbac.")]
-            self.kubectl("apply", "--server-side", "--force-conflicts", "-f", "-", input=_stream(rbac))
+            for item in objects:
+                if item["apiVersion"].startswith("rbac."):
+                    self._apply_rbac(item)
         (deployment,) = (
             o for o in objects if (o["kind"], o["metadata"]["name"]) == ("Deployment", "rolekeeper")
         )
@@ -108,6 +110,15 @@ class Cluster(Tools):
         if wait:
             operator.wait_ready()
         return operator
+
+    def _apply_rbac(self, item):
+        """As `kubectl apply --server-side --force-conflicts` does, which takes half a second to start."""
+        kind, metadata = item["kind"], item["metadata"]
+        scope = "" if kind.startswith("Cluster") else f"/namespaces/{metadata['namespace']}"
+        path = f"/apis/{item['apiVersion']}{scope}/{kind.lower()}s/{metadata['name']}"
+        path += "?fieldManager=kubectl&force=true&fieldValidation=Strict"
+        status, answer = self.request("PATCH", path, item, "application/apply-patch+yaml")
+        assert status in (200, 201), answer
 
     def authorizer(self, values):
         """The authorizer as the chart would start it, with its own RBAC. A context manager."""
@@ -147,9 +158,10 @@ class Cluster(Tools):
 
         def of(account):
             review = {"apiVersion": "authorization.k8s.io/v1", "kind": "SelfSubjectRulesReview"}
-            sent = json.dumps({**review, "spec": {"namespace": namespace}})
-            options = ["--validate=false", f"--as=system:serviceaccount:{self.namespace}:{account}"]
-            answer = json.loads(self.kubectl("create", *options, "-o", "json", "-f", "-", input=sent).stdout)
+            user = f"system:serviceaccount:{self.namespace}:{account}"
+            sent = {**review, "spec": {"namespace": namespace}}
+            status, answer = self.control_plane.request("POST", _RULES_REVIEWS, sent, as_user=user)
+            assert status == 201, answer
             return _rights(answer["status"]["resourceRules"])
 
         return of(account) - of("default")
@@ -178,7 +190,3 @@ def _rights(rules):
         for resource in rule["resources"]
         for name in rule.get("resourceNames", [""])
     }
-
-
-def _stream(objects):
-    return "\n".join(map(json.dumps, objects))

@@ -71,11 +71,11 @@ class ControlPlane:
         path.write_text(json.dumps(config))
         return path
 
-    def request(self, method, path, body=None, content_type=None):
+    def request(self, method, path, body=None, content_type=None, as_user=None):
         """The status and the answer (parsed, if JSON), as an administrator. A PATCH is a merge patch."""
         connection = self._idle_connection() or self._connection()
         try:
-            self._send(connection, method, path, body, content_type)
+            self._send(connection, method, path, body, content_type, as_user)
             response = connection.getresponse()
             text = response.read().decode()
         except BaseException:
@@ -92,9 +92,11 @@ class ControlPlane:
         self._send(connection, method, path, body, content_type)
         return connection
 
-    def _send(self, connection, method, path, body, content_type):
+    def _send(self, connection, method, path, body, content_type, as_user=None):
         default = "application/merge-patch+json" if method == "PATCH" else "application/json"
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": content_type or default}
+        if as_user:
+            headers["Impersonate-User"] = as_user
         connection.request(method, path, None if body is None else json.dumps(body), headers)
 
     def _connection(self):
