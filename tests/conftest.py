@@ -21,6 +21,12 @@ from testbed.snapshot import Snapshot
 from testbed.wait import eventually
 
 
+def pytest_configure():
+    """For the many programs that the tests start."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each compiles our package anew
+    os.environ.setdefault("GOGC", "400")  # kubectl, Helm and the control plane trade memory for time
+
+
 @contextmanager
 def _running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("control-plane")
@@ -71,7 +77,7 @@ def keycloak_server(tmp_path_factory):
     # The tests log in thousands of times, and none is about the cost of a hash.
     cheap = {"KC_SPI_PASSWORD_HASHING_ARGON2_MEMORY": "64", "KC_SPI_PASSWORD_HASHING_ARGON2_ITERATIONS": "1"}
     settings = {"KC_PROXY_HEADERS": "xforwarded", **cheap}
-    server = KeycloakServer(folder / "home", settings, new_database(folder / "database"))
+    server = KeycloakServer(folder / "home", settings, new_database(folder / "database"), long_lived=True)
     server.wait_ready()
     yield server
     server.kill()

@@ -1,5 +1,6 @@
 """Keycloak as a local process."""
 
+import json
 import shutil
 import sys
 
@@ -24,15 +25,17 @@ _LAUNCH = [
     "-Dfile.encoding=UTF-8",
     "-Duser.language=en",
 ]
-# A short-lived server never earns back the optimising compiler's work.
-_QUICK = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xms256m", "-Xmx768m", "-XX:MetaspaceSize=192m"]
+_QUICK = ["-XX:+UseSerialGC", "-Xms256m", "-Xmx768m", "-XX:MetaspaceSize=192m"]
 _QUICK += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
+# Only here does the optimising compiler earn back its work: RSA, hashes, and Hibernate's search for changes.
+_HOT = ["java/math", "sun/security/provider", "com/sun/crypto/provider", "org/bouncycastle/crypto"]
+_HOT += [f"org/hibernate/{name}" for name in ("event", "engine/internal", "persister/entity", "collection")]
 
 
 class KeycloakServer(Server):
     """Starts at once. `home` stands for /opt/keycloak, and `database` is a folder from `new_database`."""
 
-    def __init__(self, home, env=None, database=None):
+    def __init__(self, home, env=None, database=None, long_lived=False):
         self.port = free_port()
         self.url = f"http://{HOST}:{self.port}"
         for folder in ("conf", "data", "providers"):
@@ -40,7 +43,9 @@ class KeycloakServer(Server):
         if database:
             (home / "data" / "h2").symlink_to(database)
         (home / "lib").symlink_to(distribution() / "lib")
-        command = [program("java"), *_LAUNCH, *_QUICK, f"-Dkc.home.dir={home}"]
+        # A short-lived server never earns back any of that work.
+        compilers = _optimising(home) if long_lived else "-XX:TieredStopAtLevel=1"
+        command = [program("java"), *_LAUNCH, *_QUICK, compilers, f"-Dkc.home.dir={home}"]
         command += [f"-Djboss.server.config.dir={home / 'conf'}", "-cp", home / "lib" / "quarkus-run.jar"]
         command += ["io.quarkus.bootstrap.runner.QuarkusEntryPoint", "start", "--optimized"]
         # With a local cache and no health checks there is no cluster port and no management port.
@@ -57,6 +62,13 @@ class KeycloakServer(Server):
         except BaseException:
             self.kill()
             raise
+
+
+def _optimising(home):
+    hot = {"match": [f"{package}/*.*" for package in _HOT], "c2": {"Exclude": False}}
+    file = home / "compiler.json"
+    file.write_text(json.dumps([hot, {"match": "*.*", "c2": {"Exclude": True}}]))
+    return f"-XX:CompilerDirectivesFile={file}"
 
 
 def new_database(folder):
