@@ -31,7 +31,7 @@ demo-ldap: control-plane keycloak ## Show a directory's user logging in to real 
 demo-console: control-plane keycloak ## Serve the web pages with sample data, until Ctrl-C
 	@$(WITH_TESTBED) scripts/demo_console.py
 
-screenshot: control-plane keycloak ## Make the README's picture again (needs chromium)
+screenshot: control-plane keycloak ## Make the README's picture again (needs chromium-headless-shell)
 	@$(WITH_TESTBED) scripts/demo_console.py --screenshot docs/console.png
 
 test: packages ## Run all tests, after installing what they need

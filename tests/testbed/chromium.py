@@ -18,7 +18,7 @@ WIDE, NARROW = {"width": 1440, "height": 900}, {"width": 375, "height": 740}
 
 @contextmanager
 def chromium():
-    executable = program("chromium")
+    executable = program("chromium-headless-shell")  # half the processor time of the whole browser
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(

@@ -8,7 +8,7 @@ _PACKAGES = {
     "git": "git",
     "curl": "curl",
     "jq": "jq",
-    "chromium": "chromium fonts-liberation",
+    "chromium-headless-shell": "chromium-headless-shell fonts-liberation",
     "java": "default-jre-headless",
     "keytool": "default-jre-headless",
     "mvn": "maven",

@@ -156,7 +156,8 @@ async def edit(
 
     changes = [*changes_in(rebinding.effects if rebinding else []), *leaving.changes, *joining.changes]
     bound = [Manifest(rebinding.wanted)] if rebinding else []
-    return Plan(before, after, apply, changes, [*bound, *leaving.manifests, *joining.manifests])
+    manifests = [*bound, *leaving.manifests, *joining.manifests]
+    return Plan(before, after, apply, changes, manifests, [(found["path"], name) for name in _names(leave)])
 
 
 async def edit_member(guard: Guard, uuid: str, user_id: str, *, member: bool) -> Plan:

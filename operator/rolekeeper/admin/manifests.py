@@ -57,7 +57,7 @@ class _Dumper(yaml.SafeDumper):
 
     def represent_str(self, data: str) -> yaml.ScalarNode:
         """Kubernetes takes more words for booleans and numbers than PyYAML does, such as y and 1e3."""
-        in_doubt = data.lower() in ("y", "n") or data[:1] in "+-0123456789"
+        in_doubt = data.lower() in ("y", "n") or data.lstrip("+-.")[:1].isdigit()
         return self.represent_scalar("tag:yaml.org,2002:str", data, style='"' if in_doubt else None)
 
 

@@ -80,6 +80,7 @@ class Plan:
     apply: Callable[[Undo], Awaitable[Json | None]]
     changes: Sequence[Change] = field(default_factory=list)
     manifests: Sequence[Manifest] = field(default_factory=list)  # the same change, as resources
+    leavers: Sequence[tuple[str, str]] = ()  # a group's path, and a member whom its changes will not reach
 
     async def carry_out(self) -> Json | None:
         undo = Undo()

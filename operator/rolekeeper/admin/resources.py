@@ -90,6 +90,18 @@ class Resources:
 
         await self._retrying(obj, delete)
 
+    async def rehearse(self, found: Json | None, wanted: Json | None) -> None:
+        """Raises if admission, a quota or a missing namespace would stop that write. Nothing is stored."""
+
+        async def write(now: Json) -> None:
+            if wanted:
+                await self.kube.put(self.resource, {**now, "spec": wanted["spec"]}, dry_run=True)
+            else:
+                name, version = (now["metadata"][key] for key in ("name", "resourceVersion"))
+                await self.kube.delete(self.resource, self.namespace, name, version, dry_run=True)
+
+        await (self._retrying(found, write) if found else write(wanted or {}))
+
     async def destroy(self, obj: Json) -> None:
         """What it stands for in Keycloak goes too."""
         if not await self.get(obj["metadata"]["name"]):

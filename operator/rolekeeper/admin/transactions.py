@@ -66,7 +66,10 @@ async def commit(guard: Guard, changes: Sequence[RoleChange]) -> Plan:
     rules, steps = await roles.with_stored_bindings(guard), []
     for change in changes:
         try:
-            steps.append(await _step(await _checked(guard, change), rules))
+            write = await _checked(guard, change)
+            if not guard.proposing:
+                await write.resources.rehearse(write.found, write.wanted)
+            steps.append(await _step(write, rules))
         except RolekeeperError as error:
             if len(changes) > 1:
                 error.add_note(f"That is about the role {change.reference}, and nothing is written")

@@ -100,7 +100,9 @@ class UserEdit:
         if self.join or self.leave:
             paths = {*held, *(group["path"] for group in self.join)} - {g["path"] for g in self.leave}
             spec["groups"] = sorted(path[1:] for path in paths if not is_directory_path(path))
-        return Manifest({**found, "spec": spec})
+        is_idle = self.enabled and found.get("spec", {}).get("enabled") is not False
+        note = f"enabled: true undoes only enabled: false. Run `rolekeeper users enable {name}` too."
+        return Manifest({**found, "spec": spec}, note=note if is_idle else "")
 
     async def _disable_again(self) -> None:
         await accounts.disable(self._realm, await self._realm.get("users", self.user["id"]))

@@ -160,7 +160,8 @@ async def create(
     manifest = Manifest(
         declared, note="A password is never written here: refer to a Secret in spec.password."
     )
-    return Plan(None, after, apply, await user_changes(guard.rules, username, (), body["groups"]), [manifest])
+    paths = [group["path"] for group in (*groups, *await site.realm.get("default-groups"))]
+    return Plan(None, after, apply, await user_changes(guard.rules, username, (), paths), [manifest])
 
 
 async def edit(
@@ -266,9 +267,11 @@ async def delete(guard: Guard, uuid: str) -> Plan:
     return Plan(_view(user, held.values()), None, apply, [c for c in changes if not c.widening], removed)
 
 
-async def set_password(guard: Guard, uuid: str, password: str, *, temporary: bool) -> Plan:
+async def set_password(
+    guard: Guard, uuid: str, password: str, *, temporary: bool, field: str = "value"
+) -> Plan:
     async def act(user: Json) -> None:
-        await user_edits.set_password(guard.site.realm, user, password, temporary=temporary, field="value")
+        await user_edits.set_password(guard.site.realm, user, password, temporary=temporary, field=field)
 
     return await _action(guard, uuid, act, {"passwordSet": True, "temporary": temporary}, only_local=True)
 

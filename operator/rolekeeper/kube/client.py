@@ -112,13 +112,16 @@ class Kube:
     async def list(self, selection: Selection) -> list[Json]:
         return [item async for page in self.pages(selection) for item in page["items"]]
 
-    async def put(self, resource: Resource, body: Json) -> Json:
+    async def put(self, resource: Resource, body: Json, *, dry_run: bool = False) -> Json:
         """Replace the version that `body` names, or create if it names none. Never a blind write."""
         meta = body["metadata"]
         body = {"apiVersion": resource.api_version, "kind": resource.kind, **body}
+        query = {"dryRun": "All"} if dry_run else {}
         if meta.get("resourceVersion"):
-            return await self.request("PUT", resource.path(meta["namespace"], meta["name"]), body)
-        return await self.request("POST", resource.path(meta["namespace"]), body)
+            return await self.request(
+                "PUT", resource.path(meta["namespace"], meta["name"]), body, query=query
+            )
+        return await self.request("POST", resource.path(meta["namespace"]), body, query=query)
 
     async def patch(
         self, resource: Resource, namespace: str, name: str, body: Json, *, kind: str = MERGE, part: str = ""
@@ -137,10 +140,12 @@ class Kube:
             headers={"Content-Type": "application/apply-patch+yaml"},
         )
 
-    async def delete(self, resource: Resource, namespace: str, name: str, version: str) -> None:
+    async def delete(
+        self, resource: Resource, namespace: str, name: str, version: str, *, dry_run: bool = False
+    ) -> None:
         """Delete that version of an object, if it still exists."""
         try:
-            options = {"preconditions": {"resourceVersion": version}}
+            options = {"preconditions": {"resourceVersion": version}, "dryRun": ["All"] * dry_run}
             await self.request("DELETE", resource.path(namespace, name), options)
         except KubeError as error:
             if error.status != 404:

@@ -35,12 +35,12 @@ from rolekeeper.console.pages.sections import (
     transaction,
     users,
 )
-from rolekeeper.console.pages.visit import Visit
+from rolekeeper.console.pages.visit import PASSWORDS, Visit
 from rolekeeper.routes.request import READS
 
 log = logging.getLogger(__name__)
 
-_ROUTERS = [
+ROUTERS = [
     module.router
     for module in (
         *(login, assets, overview, users, groups, federations, sessions, password_policy),
@@ -48,7 +48,7 @@ _ROUTERS = [
     )
 ]
 # The first segments of the pages' addresses. The chart's Ingress lists them too.
-SEGMENTS = frozenset(getattr(one, "path", "").split("/")[1] for router in _ROUTERS for one in router.routes)
+SEGMENTS = frozenset(getattr(one, "path", "").split("/")[1] for router in ROUTERS for one in router.routes)
 # Any other page needs a login, so a new one is guarded unless it is named here.
 _OPEN = {"static", "login", "callback", "logout", "logged-out"}
 
@@ -61,7 +61,7 @@ class Pages:
         self._public_url = logins.backends.settings.public_url
         self._headers = _headers(logins.backends.settings.trust.issuer)
         self._pages = FastAPI(openapi_url=None, redirect_slashes=False)
-        for router in _ROUTERS:
+        for router in ROUTERS:
             self._pages.include_router(router)
         for kind in (RolekeeperError, HTTPException, Exception):
             self._pages.add_exception_handler(kind, _failed)
@@ -143,5 +143,8 @@ async def _failed(request: Request, error: Exception) -> Response:
         message = "there is no such page"
     if visit.backends.why_unready():  # so there is no telling what its menu may have
         visit.login = None
+    had_password = any(
+        value for name, value in visit.form.pairs() if name.removesuffix(".sealed") in PASSWORDS
+    )
     visit.forget_passwords()
-    return visit.page("error", status, code=HTTPStatus(status), message=message)
+    return visit.page("error", status, code=HTTPStatus(status), message=message, had_password=had_password)

@@ -11,7 +11,7 @@ from rolekeeper.admin.plans import Plan, digest
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.console.errors import described
 from rolekeeper.console.pages.edits import download
-from rolekeeper.console.pages.forms import Section, fields_in
+from rolekeeper.console.pages.forms import Section
 from rolekeeper.console.pages.previews import AccessPreview
 from rolekeeper.console.pages.rendering import counted
 from rolekeeper.console.pages.visit import Visit
@@ -70,20 +70,22 @@ async def act(visit: Visit, noun: str, actions: Mapping[str, Action], home: str)
     what = Result(items[0], None).name if len(items) == 1 else counted(len(items), noun)
     shown = {"action": action, "title": action.title.format(what), "back": back, "form": form}
     go_ahead, status = not action.warning or form.raw("action") == "confirm", 200
-    if go_ahead and action.section:
-        try:
+    try:
+        if go_ahead:
             action.check()
-        except Invalid as error:
-            form.fail(str(error), {one.name: one.label for one in fields_in([action.section])})
-            visit.forget_passwords()
-            go_ahead, status = False, 400
-    results = await _results(visit, action, items, go_ahead=go_ahead)
+        results = await _results(visit, action, items, go_ahead=go_ahead)
+    except Invalid as error:
+        form.fail(
+            str(error), {one.name: one.label for one in action.section.fields} if action.section else {}
+        )
+        visit.forget_passwords()
+        results, go_ahead, status = await _results(visit, action, items, go_ahead=False), False, 400
     if not go_ahead:
         plans = [result.outcome.plan for result in results if result.outcome]
         manifests = [manifest for plan in plans for manifest in plan.manifests]
         if form.raw("action") == "download":
-            return download(manifests)
-        access = await AccessPreview.of(visit.site, [change for plan in plans for change in plan.changes])
+            return download(visit, manifests)
+        access = await AccessPreview.of(visit.site, plans)
         return visit.page(
             "confirm", status, results=results, access=access, has_yaml=bool(manifests), **shown
         )
@@ -105,7 +107,8 @@ async def _results(visit: Visit, action: Action, items: list[str], *, go_ahead: 
             outcome = None if halted else await attempt(visit, action.write(item.partition(" ")[0]), agreed)
             results.append(Result(item, outcome, halted))
         except RolekeeperError as error:
-            if isinstance(error, LoggedOut) and not any(result.succeeded for result in results):
+            is_the_forms = go_ahead and action.section and isinstance(error, Invalid) and len(items) == 1
+            if is_the_forms or (isinstance(error, LoggedOut) and not any(r.succeeded for r in results)):
                 raise
             _, kind, message = described(error)
             results.append(Result(item, None, message))

@@ -15,6 +15,7 @@ from rolekeeper.console.pages.forms import Form, Section, fields_in
 from rolekeeper.console.pages.previews import AccessPreview, Difference, differences
 from rolekeeper.console.pages.visit import PASSWORDS, Visit
 from rolekeeper.console.pages.writes import Write, attempt
+from rolekeeper.kube.resources import USERS
 
 
 def version(view: Json) -> str:
@@ -27,9 +28,11 @@ def agreement(plan: Plan) -> str:
     return digest([plan.before and version(plan.before), [change.as_json() for change in plan.changes]])
 
 
-def download(manifests: Sequence[Manifest], name: str = "change") -> Response:
+def download(visit: Visit, manifests: Sequence[Manifest], name: str = "change") -> Response:
     if not manifests:
         raise Invalid("no resource declares any of this, so there is no YAML")
+    if any(manifest.obj["kind"] == USERS.kind and not manifest.removed for manifest in manifests):
+        visit.need("GET", "users")  # a change of a group's members would otherwise show their profiles
     disposition = {"Content-Disposition": f'attachment; filename="{name}.yaml"'}
     return Response(as_yaml(manifests), headers=disposition, media_type="application/yaml")
 
@@ -75,7 +78,7 @@ class Editor:
         try:
             outcome = await attempt(self.visit, write, agreed, or_propose=True)
             if action == "download":
-                return download(outcome.plan.manifests)
+                return download(self.visit, outcome.plan.manifests)
         except RolekeeperError as error:
             return self.failed(error)
         if outcome.done:
@@ -88,7 +91,7 @@ class Editor:
             outcome=outcome,
             overtaken=overtaken,
             agreement=agreement(outcome.plan),
-            access=await AccessPreview.of(self.visit.site, outcome.plan.changes),
+            access=await AccessPreview.of(self.visit.site, [outcome.plan]),
             **self.extra,
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from rolekeeper.admin import reach
+from rolekeeper.admin.plans import Plan
 from rolekeeper.admin.site import Site
 from rolekeeper.api.names import Json
 from rolekeeper.console.pages.forms import flattened
@@ -26,12 +27,16 @@ class AccessPreview:
     members: reach.Members
 
     @classmethod
-    async def of(cls, site: Site, changes: Sequence[Change]) -> "AccessPreview":
+    async def of(cls, site: Site, plans: Sequence[Plan]) -> "AccessPreview":
+        changes = [change for plan in plans for change in plan.changes]
         paths = {change.holder.name for change in changes if change.holder.kind == "group"}
         try:
             members = await reach.members(site, paths)
         except KeycloakError:  # a revocation must not wait for a count
             members = reach.Members({}, sorted(paths))
+        for path, name in (leaver for plan in plans for leaver in plan.leavers):
+            if name in members.names.get(path, ()):  # what becomes of them is among the users' changes
+                members.names[path].remove(name)
         gains, losses = (_blocks(c for c in changes if c.widening == widening) for widening in (True, False))
         return cls(gains, losses, members)
 
@@ -86,7 +91,7 @@ def differences(
     for name, label in {**labels, "passwordSet": "New password"}.items():
         was, now = ([(names or {}).get(w, w) for w in _words(side.get(name.lower()))] for side in (old, new))
         earlier, later = set(was), set(now)
-        if earlier != later:
+        if earlier != later and earlier | later != {"0"}:  # Keycloak has no setting for 0
             found.append(
                 Difference(label, [w for w in was if w not in later], [w for w in now if w not in earlier])
             )

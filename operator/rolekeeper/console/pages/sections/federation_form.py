@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from rolekeeper.admin.bind_passwords import PLACEHOLDER
 from rolekeeper.admin.errors import Invalid
-from rolekeeper.admin.provider_list import vendor_defaults
+from rolekeeper.admin.provider_list import Provider, vendor_defaults
 from rolekeeper.api.names import Json
 from rolekeeper.console.pages.forms import Field, Form, Section, fields_in, flattened
 
@@ -140,6 +140,23 @@ def fields_of(form: Form, *, exists: bool) -> Json:
         given.pop("groupSupport.nestedGroups", None)
     if groups := {name.partition(".")[2]: v for name, v in given.items() if name.startswith("groupSupport.")}:
         fields["groupSupport"] = groups
+    return fields
+
+
+def with_removals(fields: Json, provider: Provider) -> Json:
+    """A Federation leaves alone what it has never declared. So what was emptied is given its default."""
+    declared, defaults = (provider.resource or {}).get("spec", {}), vendor_defaults(fields["vendor"])
+    for key, switch in (("auth", "bindType"), ("groupSupport", "hasGroups")):
+        if key in provider.fields and key not in declared and key not in fields:
+            raise Invalid(f"{switch}: this was set up in Keycloak and not here, so remove it in Keycloak")
+
+    def restored(now: Json, sent: Json, defaults: Json) -> Json:
+        return {key: default for key, default in defaults.items() if now.get(key) and key not in sent} | sent
+
+    fields = restored(provider.fields, fields, {**defaults, "groupSupport": None})
+    if groups := fields.pop("groupSupport", None):
+        defaults = defaults["groupSupport"] | {"nestedGroups": False}
+        fields["groupSupport"] = restored(provider.fields.get("groupSupport", {}), groups, defaults)
     return fields
 
 

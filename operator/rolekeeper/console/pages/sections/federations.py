@@ -138,10 +138,7 @@ async def save_federation(visit: Visiting, uuid: str) -> Response:
     provider = await _existing(visit, uuid)
 
     async def planning(guard: Guard) -> Plan:
-        fields = federation_form.fields_of(visit.form, exists=True)
-        groups = fields.get("groupSupport", {})
-        if provider.fields.get("groupSupport", {}).get("nestedGroups") and groups:
-            groups.setdefault("nestedGroups", False)  # or it would stay, as for EDA's clients
+        fields = federation_form.with_removals(federation_form.fields_of(visit.form, exists=True), provider)
         return await providers.update(guard, uuid, provider.display_name, fields)
 
     return await _submit(visit, provider, route("PUT", _PROVIDERS, uuid), planning)

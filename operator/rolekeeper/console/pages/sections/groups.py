@@ -24,7 +24,7 @@ router = APIRouter(prefix="/groups")
 
 _COLUMNS = {"label": "Name", "federation": "Directory", "description": "Description", "roles": "Roles"}
 _NAME = Field("name", "Name", required=True)
-_DESCRIPTION = Field("description", "Description")
+_DESCRIPTION = Field("description", "Description", "textarea")
 _USERS = Field("users", "Assigned users", "picker", suggest="users")
 _ROLES = Field(
     "roles", "Assigned roles", "picker", "A role of a namespace is written namespace:name.", suggest="roles"

@@ -103,8 +103,8 @@ async def create_role(visit: Visiting) -> Response:
     return await _submit(visit, change)
 
 
-async def _submit(visit: Visit, change: RoleChange) -> Response:
-    editor, write = editor_of(visit, change), committing([change])
+async def _submit(visit: Visit, change: RoleChange, owner: str | None = None) -> Response:
+    editor, write = editor_of(visit, change, owner), committing([change])
     if visit.form.raw("action") != "stage":
         saved = f"Committed the role {change.reference}."
         return await editor.submit(write, lambda _: visit.redirect(role_link(change.reference), saved))
@@ -141,7 +141,7 @@ async def show_role(visit: Visiting) -> Response:
     site, (namespace, name) = visit.site, _place(visit)
     obj, reference = await role_list.existing(site, namespace, name), reference_to(namespace, name)
     if visit.asked("as", ["", "yaml"]):
-        return download([Manifest(obj)], name)
+        return download(visit, [Manifest(obj)], name)
     role = role_list.view(site, obj)
     return visit.page(
         "role",
@@ -175,6 +175,5 @@ async def edit_role(visit: Visiting) -> Response:
 @router.post("/cluster-roles/{name}/edit")
 @router.post("/roles/{namespace}/{name}/edit")
 async def save_role(visit: Visiting) -> Response:
-    return await _submit(
-        visit, RoleChange(*_place(visit), role_form.spec_of(visit.form), visit.form.raw("seen"))
-    )
+    change = RoleChange(*_place(visit), role_form.spec_of(visit.form), visit.form.raw("seen"))
+    return await _submit(visit, change, visit.form.raw("owner") or None)

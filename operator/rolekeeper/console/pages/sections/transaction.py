@@ -1,7 +1,7 @@
 """Changes to roles that wait to be committed together. The browser keeps them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fastapi import APIRouter, Response
 from pydantic import TypeAdapter, ValidationError
@@ -64,8 +64,10 @@ def _holding(visit: Visit, changes: list[RoleChange]) -> _Transaction:
 
 async def add(visit: Visit, change: RoleChange) -> Response:
     """It replaces an earlier change to that role."""
-    others = [other for other in _sent(visit) if other.reference != change.reference]
-    notice = f"The change to {change.reference} is in the transaction. Nothing is saved yet."
+    earlier = _sent(visit)
+    others = [other for other in earlier if other.reference != change.reference]
+    instead = ", in place of the earlier one" * (len(others) < len(earlier))
+    notice = f"The change to {change.reference} is in the transaction{instead}. Nothing is saved yet."
     return _holding(visit, [*others, change]).show(visit.form, notice=notice)
 
 
@@ -82,6 +84,7 @@ async def act_on_transaction(visit: Visiting) -> Response:
     changes = [] if action == "discard" else _sent(visit)
     if action == "edit" and (one := next((c for c in changes if c.reference == reference), None)):
         role = {"name": one.name, "namespace": one.namespace, **(one.spec or {})}
+        one = replace(one, spec={key: value for key, value in (one.spec or {}).items() if value})
         return editor_of(visit, one).show(role_form.form_of(role, one.seen))
     editor = _holding(visit, [c for c in changes if action != "remove" or c.reference != reference])
     if action not in ("preview", "confirm", "download") or not changes:

@@ -145,7 +145,10 @@ async def act_on_users(visit: Visiting) -> Response:
     if not form.raw("action"):
         form.set("temporary", "on")
     setting = partial(
-        users.set_password, password=form.raw("password"), temporary=bool(form.raw("temporary"))
+        users.set_password,
+        password=form.raw("password"),
+        temporary=bool(form.raw("temporary")),
+        field="password",
     )
     actions = {
         "disable": bulk.Action(
