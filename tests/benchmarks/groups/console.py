@@ -1,14 +1,17 @@
-"""The REST API against the requests that it sends to Keycloak, and a role's way to the authorizer."""
+"""The REST API against its requests to Keycloak, the Users page, and a role's way to the authorizer."""
 
 import http.client
 import json
+import re
 import time
 from contextlib import ExitStack, closing
 from functools import partial
+from timeit import timeit
 
 from benchmarks.row import Row
 from benchmarks.timing import in_turns
 from testbed.admin_api import ConsoleSite, role_body
+from testbed.browser import Browser
 from testbed.front import Front
 from testbed.keycloak_server import TESTER, KeycloakServer, new_database
 from testbed.processes import HOST
@@ -40,6 +43,7 @@ def rows(stage):
         many.start(console=many.values["console"], resync="1h")
         stack.callback(many.operator.stop)
         yield from _reads(few, many, server, stack)
+        yield from _users_page(few, many)
         yield _enforcement(many)
 
 
@@ -107,6 +111,38 @@ def _seconds(connection, token, paths):
         answer = json.loads(response.read())
         assert response.status == 200, answer
     return time.perf_counter() - started
+
+
+def _users_page(few, many):
+    def load(site, cookies, path="/users"):
+        answer = site.console.send("GET", path, headers={"Cookie": cookies})
+        assert answer.status == 200, answer.body
+        return answer.body
+
+    loads = {name: partial(load, site, _login_cookies(site)) for name, site in (("few", few), ("many", many))}
+    contenders = {name: partial(timeit, one, number=1) for name, one in loads.items()}
+    in_turns(_WARM_UP // 10, **contenders)
+    took, page = in_turns(_ROUNDS // 2, **contenders), loads["many"]()
+    assert page.count("Select user-") >= 24, page
+    files = [loads["many"](path) for path in set(re.findall('"(/static/[^"]+)"', page))]
+    yield Row("Users page, 10,000 users", "ms", took["many"], took["few"], "at 1,000", at_most=1.3)
+    yield Row(
+        "Users page: all that it loads", "KB", len("".join([page, *files]).encode()) / 1000, at_most=150
+    )
+
+
+def _login_cookies(site):
+    def cookie(answer):
+        return answer.headers["Set-Cookie"].partition(";")[0]
+
+    begun = eventually(lambda: (answer := site.console.send("GET", "/login")).status == 303 and answer)
+    browser = Browser(site.keycloak)
+    browser.open(begun.headers["Location"])
+    callback = browser.submit(username="admin", password=site.admin_password()).url
+    ended = site.console.send(
+        "GET", callback.removeprefix(site.console.url), headers={"Cookie": cookie(begun)}
+    )
+    return f"{cookie(begun)}; {cookie(ended)}"
 
 
 def _enforcement(site):

@@ -108,7 +108,7 @@ def run(
         str | None,
         setting(
             "--console-url",
-            "The console's public URL, to create its client and its Secret of bind passwords.",
+            "The console's public URL, to create its client and its Secrets.",
             parser=http_url,
             metavar="URL",
         ),
