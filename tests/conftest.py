@@ -115,12 +115,12 @@ def smtp():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Two workers get all tests of a shared Keycloak: each more would have to start and warm one up too."""
+    """The tests of a shared Keycloak go in three groups, since each worker must start and warm one up."""
     for item in items:
         if "keycloak_server" in item.fixturenames:
             # identity/ takes longer than console/, so one of its files goes over.
-            with_console = item.path.parent.name == "console" or item.path.name == "test_users.py"
-            item.add_marker(pytest.mark.xdist_group("console" if with_console else "keycloak"))
+            folder = "console" if item.path.name == "test_users.py" else item.path.parent.name
+            item.add_marker(pytest.mark.xdist_group(folder if folder in ("console", "pages") else "keycloak"))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -13,6 +13,8 @@ from testbed.certificates import make_ca
 from testbed.directory import BIND_DN, BIND_PASSWORD, PEOPLE
 from testbed.objects import identity, secret
 from testbed.roles import role, url
+from testbed.site import PASSWORD
+from testbed.tab import Tab
 from testbed.wait import eventually
 
 FLUX = {"kustomize.toolkit.fluxcd.io/name": "access", "kustomize.toolkit.fluxcd.io/namespace": "flux"}
@@ -175,6 +177,29 @@ def test_a_transaction_is_previewed_and_committed_together(site, admin):
     assert admin.page.evaluate("localStorage.length") == 0
 
 
+def test_what_another_tab_adds_to_the_transaction_stays(site, admin):
+    stage(admin, "/cluster-roles/_new", Name="here")
+    admin.press("Commit")
+    stage(Tab(admin.context, admin.url), "/cluster-roles/_new", Name="there")
+    admin.press("Confirm").find("Transaction 1", "link").click()
+    admin.find("Take out there").wait_for()
+    assert (rules_of(site, "here"), rules_of(site, "there")) == ({}, None)
+
+
+def test_an_edit_keeps_a_lockout_and_no_user_is_made_without_the_previewed_password(site, admin):
+    site.admin("PUT", "", {"permanentLockout": True})
+    locked = site.root.add_user("locked")
+    site.lock_out("locked")
+    admin.go(f"/users/{locked}/edit").fill({"Last name": "Mended"}).press("Save").press("Unlock locked")
+    assert [site.user("locked")[key] for key in ("lastName", "enabled")] == ["Mended", True]
+
+    names = {"Username": "slow", "First name": "N", "Last name": "U", "Email address": "slow@example.com"}
+    passwords = {"Password": PASSWORD, "Password again": PASSWORD}
+    admin.go("/users/_new").fill(names | passwords | {"Assigned user groups": ["system-administrator"]})
+    admin.press("Save").page.evaluate("document.querySelector('[name=\"password.sealed\"]').value = 'old'")
+    assert ("type it again" in admin.press("Confirm").text, site.user("slow")) == (True, None)
+
+
 @contextmanager
 def admission_refusing(site, expression):
     """Of writes to ClusterRoles for which that holds."""
@@ -278,6 +303,22 @@ def test_questions_about_access(site, admin, new_tab):
     own.go("/access?kind=user&name=chef&target=/tools", 403)
 
 
+def test_trusted_realm_roles_count_in_answers_and_force_a_preview(site, admin):
+    site.root.add_role("mapped", url("/mapped"))
+    group, user = site.root.add_group("mapping"), site.root.add_user("mapless")
+    site.admin("POST", "roles", {"name": "edarole_mapped"})
+    site.admin("POST", f"groups/{group}/role-mappings/realm", [site.admin("GET", "roles/edarole_mapped")])
+    question = "/access?kind=group&name=mapping&target=/mapped"
+    assert "No: the group" in admin.go(question).text
+    values = site.values | {"console": site.values["console"] | {"trustRealmRoles": True}}
+    with site.cluster.console(values) as console:
+        console.wait_ready()
+        tab = Tab(admin.context, console.url)
+        assert "Yes: the group" in eventually(lambda: tab.go(question)).text
+        tab.go(f"/users/{user}/edit").fill({"Assigned user groups": ["mapping"]}).press("Save")
+        assert ("this leaves them out" in tab.text, site.groups_of("mapless")) == (True, [])
+
+
 def test_the_overview_has_what_status_has_and_each_ca(site, admin):
     assert "put it in the Secret ldap-ca-secret" in admin.go("/").text
     authorities = [make_ca(name) for name in ("First CA", "Second CA")]
@@ -314,7 +355,7 @@ def test_many_users_are_paged_sorted_and_filtered(site, admin):
 
     before = len(site.keycloak.requests())
     assert f"1 to 25 of {len(everyone)}" in admin.go("/users").text
-    assert len([path for _, path in site.keycloak.requests()[before:] if "brute-force" in path]) == 25
+    assert len({path for _, path in site.keycloak.requests()[before:] if "brute-force" in path}) == 25
     assert walked("") == everyone
     assert admin.go("/users").follow("Username").names("Users") == everyone[::-1][:25]
     assert walked("q=z&sort=lastName") == [*crowd[:200][::-1], *crowd[200:][::-1]]

@@ -220,7 +220,11 @@ def test_configuring_and_deleting_federations(site, admin, directory, new_tab):
 
     for name in ("second", "third"):
         site.root("POST", "federationproviders", provider_body(directory, name, enabled=False))
-    admin.go("/federations").save("Delete third").select("corp", "second").save("Delete")
+    site.root.add_role("on-call", url("/pager"))
+    site.root("PUT", f"groups/{site.group('/federations/corp/ops')['id']}/roles", ["on-call"])
+    admin.go("/federations").save("Delete third").select("corp", "second").press("Delete")
+    assert "Who loses: 1 person, in 1 group" in admin.text
+    admin.press("Confirm")
     assert (site.cluster.list(FEDERATIONS), site.provider("corp"), site.user("hal")) == ([], None, None)
 
 
@@ -259,9 +263,9 @@ def test_creating_editing_and_deleting_a_cluster_role(site, admin):
     expect(offered).to_have_attribute("value", "routers")
     row.get_by_label("Resources").fill("rooters")
     admin.add_rule("table rule", "read")  # and left empty
+    expect(row).to_contain_text("did you mean routers")
     admin.add_rule("table rule", "read", ".namespace.node.**")
     wrong = admin.add_rule("URL rule", "none", "/core/*/secret")
-    expect(row).to_contain_text("did you mean routers")
     expect(wrong).to_contain_text("a wildcard must be the whole last segment")
 
     admin.press("Commit", 400).page.get_by_role("alert").get_by_role("link").click()

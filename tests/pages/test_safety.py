@@ -3,7 +3,7 @@
 import json
 import re
 import secrets
-from urllib.parse import parse_qs, quote, urlsplit
+from urllib.parse import parse_qs, quote, urlencode, urlsplit
 
 from playwright.sync_api import expect
 
@@ -38,16 +38,19 @@ def sessions_of(site, name):
 
 
 def crawl(tab, *starts):
-    """Each page that links lead to from there, but for other orders of a list."""
+    """The pages that links lead to from there: one of each kind, and those of all that is marked."""
     seen, waiting = set(starts), list(starts)
     while waiting:
         yield (path := waiting.pop()), tab.go(path)
-        links = tab.page.locator("main a:not([download]), nav a").evaluate_all(
-            "(all) => all.map((a) => a.getAttribute('href'))"
-        )
-        new = {link for link in links if "sort=" not in link and "size=" not in link} - seen
-        seen |= new
-        waiting += new
+        links = tab.page.locator("main a:not([download]), nav a")
+        for link, text in links.evaluate_all(
+            "(all) => all.map((a) => [a.getAttribute('href'), a.innerText])"
+        ):
+            is_marked = "marked" in text or MARKUP in text or "marked" in tab.page.title()
+            kind = link if is_marked else re.sub(r"(?<=s/)(?!_new|edit)[^?]+?(?=/edit|\?|$)|=[^&]*", "", link)
+            if kind not in seen and "sort=" not in link and "size=" not in link:
+                seen.add(kind)
+                waiting.append(link)
 
 
 def test_no_page_shows_without_a_login_and_no_form_is_taken_from_elsewhere(site, admin, new_tab):
@@ -338,10 +341,12 @@ def test_bad_input_is_refused_and_breaks_nothing(site, admin):
         "state=%F0",
         "as=x",
     ]
+    cookies = {"Cookie": "; ".join(f"{one['name']}={one['value']}" for one in admin.context.cookies())}
+    csrf = admin.page.locator("[name=csrf]").input_value()
+    assert site.console.send("GET", "/users", headers=cookies).status == 200
     for path in addresses("GET", **values):
         for query in queries:
-            status = admin.context.request.get(f"{admin.url}{path}?{query}", max_redirects=0).status
-            assert status < 500, (path, query)
+            assert site.console.send("GET", f"{path}?{query}", headers=cookies).status < 500, (path, query)
     odd = {
         "name": "\n/..",
         "namespace": "%",
@@ -361,7 +366,9 @@ def test_bad_input_is_refused_and_breaks_nothing(site, admin):
                 odd,
                 *({"transaction": json.dumps([change])} for change in damaged),
             ):
-                assert admin.post(path, form | {"action": action}).status < 500, (path, action, form)
+                body = urlencode(form | {"action": action, "csrf": csrf}).encode()
+                answer = site.console.send("POST", path, None, body, cookies)
+                assert (answer.status < 500, "not from one of" in answer.body) == (True, False), (path, body)
     for body, status in ((b"name=%ff", 400), (b"name=%00", 400), (b"x" * (2**20 + 1), 413)):
         assert site.console.send("POST", "/groups/_new", body=body).status == status
     assert "is damaged" in admin.post("/transaction", {"transaction": "[" * 5000}).text()

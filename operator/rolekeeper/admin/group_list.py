@@ -1,6 +1,7 @@
 """Groups with their roles: for the command, and in the shape of EDA's API."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from rolekeeper.admin import role_list, users
 from rolekeeper.admin.bindings import Bindings
@@ -10,7 +11,7 @@ from rolekeeper.admin.site import Page, Site, for_each
 from rolekeeper.api.groups import federation_of, is_directory_path
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak import directories, ldap
-from rolekeeper.keycloak.groups import all_groups, members_of
+from rolekeeper.keycloak.groups import MembersUnknown, all_groups, members_of
 from rolekeeper.keycloak.realm import Realm
 from rolekeeper.rules.model import Binding
 
@@ -74,7 +75,9 @@ async def views(
     unseen = await _unseen(site, providers, partial=partial)
 
     async def with_members(group: Json) -> tuple[Json, list[Json]]:
-        members = [] if federation_of(group["path"]) in unseen else await members_of(site.realm, group)
+        members: list[Json] = []
+        with suppress(*[MembersUnknown] * partial):
+            members = [] if federation_of(group["path"]) in unseen else await members_of(site.realm, group)
         return view(group, bindings, providers, members), sorted(members, key=lambda user: user["username"])
 
     found = await for_each(groups, with_members)

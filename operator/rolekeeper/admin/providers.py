@@ -1,9 +1,11 @@
 """Changes to directories, which are written as Federations."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from rolekeeper.admin import bind_passwords, provider_list
+from rolekeeper.admin.access import changes_in, effects
 from rolekeeper.admin.bind_passwords import PLACEHOLDER, key_in
 from rolekeeper.admin.bindings import Bindings, user_groups
 from rolekeeper.admin.errors import AlreadyExists, Conflict, Invalid, NotInForce
@@ -26,10 +28,12 @@ from rolekeeper.admin.site import Site
 from rolekeeper.api.claims import claim_of
 from rolekeeper.api.faults import summary
 from rolekeeper.api.federations import MAX_FEDERATIONS, FederationSpec
+from rolekeeper.api.groups import federation_of
 from rolekeeper.api.names import CREDENTIAL_LABEL, Json
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.groups import federation_root
 from rolekeeper.kube.client import KubeError
+from rolekeeper.review.diff.changes import Change
 
 # Keycloak has the settings, and the rest is up to the directory.
 _SAVED = {"ConnectionFailed", "TLSFailed", "SearchFailed", "BindRefused", "Disabled", "KeycloakTooOld"}
@@ -72,10 +76,10 @@ async def update(guard: Guard, uuid: str, display_name: str, fields: Json) -> Pl
     guard.writing(found)
     fields = {"enabled": provider.fields["enabled"], **fields}
     after, as_read = shown(display_name, fields), provider.is_as_read(fields)
-    if (
-        as_read and not found
-    ):  # a Federation would change more: the edit mode, the cache and the groups' paths
-        return Plan(provider.view, after, partial(_switch_only, site, provider, fields["enabled"]))
+    changes = await _switching(guard, provider, on=fields["enabled"])
+    # A Federation would change more: the edit mode, the cache and the groups' paths.
+    if as_read and not found:
+        return Plan(provider.view, after, partial(_switch_only, site, provider, fields["enabled"]), changes)
     if not is_object_name(provider.name):
         raise Conflict(f"no Federation can be called {provider.name}: rename it in Keycloak, in lower case")
     if as_read and found:  # what it leaves to Keycloak stays undeclared
@@ -108,7 +112,18 @@ async def update(guard: Guard, uuid: str, display_name: str, fields: Json) -> Pl
         {**(found or federations(site).draft(provider.name, {})), "spec": spec}, password, found
     )
     after |= {"passwordSet": True} if password else {}
-    return Plan(provider.view, after, apply, manifests=[manifest])
+    return Plan(provider.view, after, apply, changes, [manifest])
+
+
+async def _switching(guard: Guard, provider: Provider, *, on: bool) -> list[Change]:
+    """What the members of its groups gain or lose with their login."""
+    if on == provider.fields["enabled"]:
+        return []
+    rules = guard.rules
+    others = {path: bound for path, bound in rules.groups.items() if federation_of(path) != provider.name}
+    old, new = (replace(rules, groups=others), rules) if on else (rules, replace(rules, groups=others))
+    found = changes_in(await effects(old, new, [], rules.groups.keys() - others.keys()))
+    return [change for change in found if change.widening == on]
 
 
 def _manifest(obj: Json, password: str | None, found: Json | None = None) -> Manifest:
@@ -245,9 +260,8 @@ async def delete(guard: Guard, uuid: str) -> Plan:
             await site.delete("components", provider.component["id"])
 
     gone = [*bindings, provider.resource] if provider.resource else bindings
-    return Plan(
-        provider.view, None, apply, manifests=[Manifest(o, removed=True, note=RETAINED) for o in gone]
-    )
+    manifests = [Manifest(obj, removed=True, note=RETAINED) for obj in gone]
+    return Plan(provider.view, None, apply, await _switching(guard, provider, on=False), manifests)
 
 
 async def _delete_federation(site: Site, found: Json, undo: Undo) -> None:

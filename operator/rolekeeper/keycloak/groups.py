@@ -58,6 +58,10 @@ async def groups_of(realm: Realm, user: Json) -> dict[str, Json]:
     }
 
 
+class MembersUnknown(RolekeeperError):
+    """Keycloak would list only some of them."""
+
+
 async def members_of(realm: Realm, group: Json) -> list[Json]:
     """Going by memberOf, Keycloak also lists anyone else who has the name of a directory's member."""
     members = await all_users(realm, "groups", group["id"], "members")
@@ -69,7 +73,7 @@ async def members_of(realm: Realm, group: Json) -> list[Json]:
         is_nested(config_of(mapper)) for mapper in await mappers(realm, provider["id"], GROUP_MAPPER)
     )
     if nested and not await realm.is_at_least((26, 7)):
-        raise RolekeeperError(f"{group['path']}: listing the members of nested groups needs Keycloak 26.7")
+        raise MembersUnknown(f"{group['path']}: listing the members of nested groups needs Keycloak 26.7")
     return [
         user
         for user in members

@@ -15,8 +15,8 @@ class Mappings(NamedTuple):
     administrative: bool = False
 
 
-async def references_of(realm: Realm, user_id: str) -> frozenset[str]:
-    return _references(await realm.get("users", user_id, "role-mappings", "realm", "composite"))
+async def references_of(realm: Realm, holder_id: str, collection: str = "users") -> frozenset[str]:
+    return _references(await realm.get(collection, holder_id, "role-mappings", "realm", "composite"))
 
 
 async def mappings_of(realm: Realm, collection: str, holder_id: str) -> Mappings:

@@ -31,6 +31,11 @@ def test_the_step_allows_no_more_than_either_side_whatever_else_is_held():
     assert split > 30
 
 
+def test_a_grant_that_falls_and_spreads_keeps_its_lower_level():
+    old, new = role("r", url("/a/b/**", "readWrite")), role("r", url("/a/**"))
+    assert narrowing(old["spec"], new["spec"]) == (True, True, role("r", url("/a/b/**"))["spec"])
+
+
 def test_what_both_sides_allow_is_not_interrupted():
     old = role("r", url("/a/**", "readWrite"), url("/b/c"), resource("a.io/*", "x y"), coreAccessItems=["*"])
     new = role("r", url("/a/b"), url("/b/**"), resource("a.io/*", "y z"), coreAccessItems=["a/get"])

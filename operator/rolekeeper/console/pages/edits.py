@@ -73,7 +73,9 @@ class Editor:
         def agreed(plan: Plan) -> bool:
             if action == "confirm":
                 return form.raw("confirmed") == agreement(plan)
-            return action != "download" and not (self.always_preview or plan.changes or self.is_stale(plan))
+            # A plan does not know what realm roles a group brings.
+            in_doubt = self.visit.backends.settings.trust.trust_realm_roles or self.is_stale(plan)
+            return action != "download" and not (self.always_preview or plan.changes or in_doubt)
 
         try:
             outcome = await attempt(self.visit, write, agreed, or_propose=True)

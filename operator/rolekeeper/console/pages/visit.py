@@ -15,7 +15,7 @@ from rolekeeper.api.names import URL_RULES
 from rolekeeper.api.text import brief
 from rolekeeper.console.backends import Backends
 from rolekeeper.console.pages.cookies import NOTICE, Cookies
-from rolekeeper.console.pages.forms import Form
+from rolekeeper.console.pages.forms import Form, Problem
 from rolekeeper.console.pages.logins import Login, Logins
 from rolekeeper.console.pages.rendering import render
 from rolekeeper.review.diff.escalation import EVERYTHING, Author
@@ -145,9 +145,11 @@ class Visit:
     def unseal_passwords(self) -> None:
         for name in PASSWORDS:
             if not self.form.raw(name) and (sealed := self.form.raw(f"{name}.sealed")):
-                self.form.set(
-                    name, self.logins.sealer.open(self._purpose(name), sealed, _PASSWORD_SECONDS) or ""
-                )
+                password = self.logins.sealer.open(self._purpose(name), sealed, _PASSWORD_SECONDS)
+                self.form.set(name, password or "")
+                if not password:  # or the rest would be saved without it
+                    self.form.set("action", "back")
+                    self.form.problems.append(Problem(name, "This password was not kept: type it again."))
 
     def forget_passwords(self) -> None:
         for name in PASSWORDS:

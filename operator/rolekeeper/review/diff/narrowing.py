@@ -54,10 +54,19 @@ def _covered(rule_type: str, grants: list[Json], others: list[Json]) -> Iterator
         return next(changes, None) is None
 
     for rule in grants:
-        if rule in others or is_covered(rule):
-            yield rule
-        elif rule_type == RESOURCE_RULES:
-            yield from _parts_of(rule, is_covered)
+        for lowered in _lowered(rule_type, rule):
+            if lowered in others or is_covered(lowered):
+                yield lowered
+                break
+            if rule_type == RESOURCE_RULES:
+                yield from _parts_of(lowered, is_covered)
+
+
+def _lowered(rule_type: str, rule: Json) -> list[Json]:
+    """The rule, and then the same at each lower level."""
+    level = compile_rule("", rule_type, None, rule).level
+    lower = (Level.READ_PROPOSE, Level.READ) if rule_type == RESOURCE_RULES else (Level.READ,)
+    return [rule, *({**rule, "permissions": one.word} for one in lower if one < level)]
 
 
 def _parts_of(rule: Json, is_covered: Callable[[Json], bool]) -> Iterator[Json]:

@@ -20,7 +20,7 @@ from rolekeeper.review.diff.changes import Change, Comparison, Holder
 from rolekeeper.review.questions.answers import answers
 from rolekeeper.review.questions.grid import Grid
 from rolekeeper.review.questions.notes import list_notes, scope_notes
-from rolekeeper.review.questions.principals import Memberships, Principal
+from rolekeeper.review.questions.principals import Principal
 from rolekeeper.review.questions.reasons import reasons
 from rolekeeper.review.questions.targets import BadQuestion, Target, Vocabulary
 from rolekeeper.review.questions.who_can import WhoCan
@@ -98,14 +98,14 @@ async def _principal(visit: Visit) -> tuple[Principal, bool]:
     visit.need("GET", "groups")
     if not name:
         raise Invalid("name: is required")
+    trusted = visit.backends.settings.trust.trust_realm_roles
     if kind == "group":
         if (path := group_path(name)) not in site.rules().groups and path not in await group_list.paths(site):
             raise Invalid(f"name: there is no group {brief(path)}")
-        return Principal(site.rules(), Memberships({}), groups=[path]), True
+        return await reach.group_principal(site, path, trust_realm_roles=trusted), True
     visit.need("GET", "users")
     if (user := await find_user(site.realm, name)) is None:
         raise Invalid(f"name: there is no user {brief(name)}")
-    trusted = visit.backends.settings.trust.trust_realm_roles
     return await reach.principal_of(site, user, trust_realm_roles=trusted), user["enabled"]
 
 

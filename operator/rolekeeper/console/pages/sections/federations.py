@@ -46,7 +46,10 @@ def _editor(visit: Visit, provider: Provider | None) -> Editor:
         sections=federation_form.sections(exists=bool(provider)),
         owner=provider.view.get("managedBy") if provider else None,
         always_preview=True,
-        extra={"vendor_defaults": federation_form.defaults_that_differ()},
+        extra={
+            "vendor_defaults": federation_form.defaults_that_differ(),
+            "adopting": provider and not provider.resource,
+        },
     )
 
 

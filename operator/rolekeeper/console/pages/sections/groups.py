@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fastapi import APIRouter, Response
 
-from rolekeeper.admin import group_list, groups
+from rolekeeper.admin import group_list, groups, reach
 from rolekeeper.admin.errors import Incomplete
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.plans import ListEdit, Plan
@@ -18,7 +18,7 @@ from rolekeeper.console.pages.rendering import link
 from rolekeeper.console.pages.sections.access import effective
 from rolekeeper.console.pages.visit import Visit, Visiting, route
 from rolekeeper.console.pages.writes import Write
-from rolekeeper.review.questions.principals import Memberships, Principal
+from rolekeeper.keycloak.groups import MembersUnknown
 
 router = APIRouter(prefix="/groups")
 
@@ -91,14 +91,17 @@ async def _read(visit: Visit, uuid: str) -> tuple[Json, bool]:
     found = [await group_list.existing(visit.site, uuid)]
     try:
         return (await group_list.views(visit.site, found))[0], True
-    except Incomplete:
+    except (Incomplete, MembersUnknown):
         return (await group_list.views(visit.site, found, partial=True))[0], False
 
 
 @router.get("/{uuid}")
 async def show_group(visit: Visiting, uuid: str) -> Response:
     (group, members_known), rules = await _read(visit, uuid), visit.site.rules()
-    access = await effective(rules, Principal(rules, Memberships({}), groups=[group["path"]]))
+    trusted = visit.backends.settings.trust.trust_realm_roles
+    access = await effective(
+        rules, await reach.group_principal(visit.site, group["path"], trust_realm_roles=trusted)
+    )
     built_in = group["path"] == ADMINISTRATORS_PATH
     return visit.page(
         "group", group=_labelled(group), members_known=members_known, access=access, built_in=built_in

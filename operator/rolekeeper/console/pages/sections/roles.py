@@ -110,9 +110,9 @@ async def _submit(visit: Visit, change: RoleChange, owner: str | None = None) ->
         return await editor.submit(write, lambda _: visit.redirect(role_link(change.reference), saved))
     try:
         await attempt(visit, write, lambda _: False)
+        return await transaction.add(visit, change)
     except RolekeeperError as error:
         return editor.failed(error)
-    return await transaction.add(visit, change)
 
 
 @router.post("/cluster-roles/_lint")

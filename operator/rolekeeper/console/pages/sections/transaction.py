@@ -27,9 +27,10 @@ _MOST = 50
 @dataclass(frozen=True, kw_only=True)
 class _Transaction(Editor):
     changes: list[RoleChange]
+    sent: str  # by the browser. What it has beyond that is from another tab, and stays
 
     def show(self, form: Form, status: int = 200, **more: object) -> Response:
-        return self.visit.page("transaction", status, form=form, changes=self.changes, **more)
+        return self.visit.page("transaction", status, form=form, changes=self.changes, sent=self.sent, **more)
 
     def is_stale(self, plan: Plan) -> bool:
         return any(role_form.is_stale(change, plan) for change in self.changes)
@@ -52,6 +53,7 @@ def _holding(visit: Visit, changes: list[RoleChange]) -> _Transaction:
     """The page that shows them also has the browser keep them."""
     if len(changes) > _MOST:
         raise Invalid(f"a transaction holds at most {_MOST} changes: commit it first")
+    sent = visit.form.raw("transaction")
     visit.form.set("transaction", _CHANGES.dump_json(changes).decode())
     return _Transaction(
         visit=visit,
@@ -59,6 +61,7 @@ def _holding(visit: Visit, changes: list[RoleChange]) -> _Transaction:
         cancel="/transaction",
         always_preview=True,
         changes=changes,
+        sent=sent,
     )
 
 
@@ -81,7 +84,9 @@ async def open_transaction(visit: Visiting) -> Response:
 async def act_on_transaction(visit: Visiting) -> Response:
     form = visit.form
     action, _, reference = form.raw("action").partition(" ")
-    changes = [] if action == "discard" else _sent(visit)
+    if action == "discard":
+        form.set("transaction")
+    changes = _sent(visit)
     if action == "edit" and (one := next((c for c in changes if c.reference == reference), None)):
         role = {"name": one.name, "namespace": one.namespace, **(one.spec or {})}
         one = replace(one, spec={key: value for key, value in (one.spec or {}).items() if value})

@@ -248,6 +248,8 @@ async def save_user(visit: Visiting, uuid: str) -> Response:
 
     async def planning(guard: Guard) -> Plan:
         values = visit.form.values(one for one in editor.sections[0].fields if not one.fixed)
+        if not (values.get("enabled") or (await visit.site.by_id("users", uuid))["enabled"]):
+            values.pop("enabled", None)  # or a lockout, which reads as disabled, would become a disabling
         return await users.edit(
             guard, uuid, values, ListEdit("replace", await _group_ids(visit, held, names))
         )

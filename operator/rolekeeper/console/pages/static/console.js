@@ -195,9 +195,16 @@ function transaction() {
   if (!document.body.dataset.user) return;
   const key = `transaction of ${document.body.dataset.user}`;
   const kept = () => localStorage.getItem(key) ?? "[]";
-  const given = document.querySelector("[data-to-browser]");
-  if (given?.value === "[]") localStorage.removeItem(key);
-  else if (given) localStorage.setItem(key, given.value);
+  const given = document.querySelector("[data-replaces]");
+  if (given) {
+    const texts = (list) => JSON.parse(list).map((change) => JSON.stringify(change));
+    const known = [...texts(given.dataset.replaces || "[]"), ...texts(given.value)];
+    const since = given.dataset.replaces ? texts(kept()).filter((text) => !known.includes(text)) : [];
+    const changes = [...texts(given.value), ...since].map((text) => JSON.parse(text));
+    const byRole = new Map(changes.map((change) => [`${change.namespace}:${change.name}`, change]));
+    if (byRole.size) localStorage.setItem(key, JSON.stringify([...byRole.values()]));
+    else localStorage.removeItem(key);
+  }
   // At the last moment, since another tab may have added to it.
   document.addEventListener("formdata", ({ target, formData }) => {
     if (target.querySelector("[data-from-browser]")) formData.set("transaction", kept());
