@@ -8,7 +8,7 @@ from aiohttp import web
 
 from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, CRDS, ROLES
 from rolekeeper.rules.cache.format import kinds_in
-from rolekeeper.rules.cache.packing import Packer, entries_of
+from rolekeeper.rules.cache.packing import pack
 from rolekeeper.rules.objects import compile_objects
 from testbed.cache import cache_with, condition, create, read_cache
 from testbed.proxy import Proxy
@@ -112,7 +112,7 @@ def test_a_large_policy_is_sharded_repaired_and_collected(cluster):
     operator = cluster.start_operator()
     first = cache_with(cluster, *references)
     assert len(first["shards"]) > 5
-    assert first["digest"] == Packer().pack(entries_of(compile_objects(roles, kinds=kinds_in(first)))).digest
+    assert first["digest"] == pack(compile_objects(roles, kinds=kinds_in(first))).digest
     assert ask(
         cluster, roles=["default:r7"], type="url", path=f"/default:r7/{'x' * 40}/3", namespace="default"
     ) == {"access": "read"}

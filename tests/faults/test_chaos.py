@@ -14,7 +14,7 @@ from rolekeeper.api.names import TRUSTSTORE_DIGEST
 from rolekeeper.api.roles import ADMINISTRATOR_RULES
 from rolekeeper.kube.resources import CLUSTER_ROLES, DEPLOYMENTS, LEASES, ROLES, SECRETS, USER_GROUPS
 from rolekeeper.rules.cache.format import kinds_in
-from rolekeeper.rules.cache.packing import Packer, entries_of
+from rolekeeper.rules.cache.packing import pack
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.trust.reader import read_certificates
 from rolekeeper.trust.source import data_of
@@ -197,10 +197,7 @@ def test_random_changes_under_random_faults(fresh_cluster):
         objects = [
             obj for resource in (ROLES, CLUSTER_ROLES, USER_GROUPS) for obj in cluster.list(resource, None)
         ]
-        assert (
-            cache["digest"]
-            == Packer().pack(entries_of(compile_objects(objects, kinds=kinds_in(cache)))).digest
-        )
+        assert cache["digest"] == pack(compile_objects(objects, kinds=kinds_in(cache))).digest
         bundle = read_certificates(b"".join(ca.pem for ca in changes.trusted)).bundle
         assert data_of(cluster.get(SECRETS, "keycloak-truststore"))["ca.pem"] == bundle.pem
         keycloak = cluster.get(DEPLOYMENTS, "eda-keycloak")

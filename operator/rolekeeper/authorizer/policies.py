@@ -18,9 +18,9 @@ from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.kopf_operator import KopfOperator, new_registry
 from rolekeeper.kube.resources import CONFIG_MAPS, LEASES, Selection
 from rolekeeper.kube.tasks import run_together
-from rolekeeper.rules.cache.packing import Packer, entries_of
+from rolekeeper.rules.cache.packing import pack
 from rolekeeper.rules.model import RuleSet
-from rolekeeper.rules.policy import Policy
+from rolekeeper.rules.policy import Policy, successor
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class FixedPolicy:
     def __init__(self, rules: RuleSet) -> None:
         self.policy: Policy | None = Policy(rules)
         self.rules = rules
-        self.digest = Packer().pack(entries_of(rules)).digest
+        self.digest = pack(rules).digest
 
     async def follow(self) -> None:
         return
@@ -100,8 +100,8 @@ class ClusterPolicy:
             self._note(str(error))
             return False
         if snapshot.digest != self.digest:
-            self.policy, self.digest = Policy(snapshot.rules), snapshot.digest
-            self.rules = snapshot.rules
+            self.policy = successor(self.policy, snapshot.rules) if self.policy else Policy(snapshot.rules)
+            self.rules, self.digest = snapshot.rules, snapshot.digest
             log.info("policy %s is in use: %d roles", snapshot.digest[:12], len(snapshot.rules.roles))
         self._version, self.problem = int(root["metadata"]["resourceVersion"]), None
         self._take_confirmation()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rolekeeper.api.names import RULE_CACHE, Json
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.resources import CONFIG_MAPS
-from rolekeeper.rules.cache.format import CacheError, joined, read_index, read_part
+from rolekeeper.rules.cache.format import CacheError, read_index, read_part, with_parts
 from rolekeeper.rules.model import RuleSet
 
 _ATTEMPTS = 3
@@ -26,6 +26,8 @@ class CacheReader:
         self._kube = kube
         self._namespace = namespace
         self._shards: dict[str, RuleSet] = {}
+        self._joined: set[str] = set()  # the shards that `_rules` is made of
+        self._rules = RuleSet()
 
     async def read(self) -> Snapshot:
         root = await self._get(RULE_CACHE)
@@ -43,13 +45,19 @@ class CacheReader:
         data = root.get("data") or {}
         index = read_index(data)
         if not index["shards"]:
-            self._shards = {}
+            self._shards, self._joined, self._rules = {}, set(), RuleSet()
             return Snapshot(index["digest"], 0, read_part(RULE_CACHE, data))
-        missing = [name for name in index["shards"] if name not in self._shards]
+        names = set(index["shards"])
+        missing = sorted(names - self._shards.keys())
         for start in range(0, len(missing), _AT_ONCE):
             await asyncio.gather(*map(self._fetch, missing[start : start + _AT_ONCE]))
-        self._shards = {name: self._shards[name] for name in index["shards"]}
-        return Snapshot(index["digest"], len(self._shards), joined(list(self._shards.values())))
+        gone, new = (
+            [self._shards[n] for n in sorted(side)] for side in (self._joined - names, names - self._joined)
+        )
+        self._joined, self._rules = names, with_parts(self._rules, gone, new)
+        for name in self._shards.keys() - names:
+            del self._shards[name]
+        return Snapshot(index["digest"], len(names), self._rules)
 
     async def _fetch(self, name: str) -> None:
         self._shards[name] = read_part(name, (await self._get(name)).get("data") or {})

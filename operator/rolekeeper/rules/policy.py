@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from functools import lru_cache, partial
 
 from rolekeeper import files
 from rolekeeper.api.names import BASE_NAMESPACE, ROLE_QUOTA
@@ -20,9 +21,9 @@ class Policy:
     """An unchanging set of roles and bindings. Make one with `from_files`."""
 
     def __init__(self, rules: RuleSet) -> None:
-        self._rules = rules
-        self._plurals = Plurals(rules.kinds)
-        self._subject = lru_cache(_REMEMBERED_SUBJECTS)(self._new_subject)
+        self._kinds = rules.kinds
+        self._holder_of = lru_cache(_REMEMBERED_SUBJECTS)(partial(Subject, plurals=Plurals(rules.kinds)))
+        self._subject = _subjects(rules, self._holder_of)
 
     @classmethod
     def from_files(
@@ -49,8 +50,24 @@ class Policy:
             raise TypeError("roles and groups are lists of names, not one string")
         return self._subject(frozenset(roles), frozenset(groups))
 
-    def _new_subject(self, roles: frozenset[str], groups: frozenset[str]) -> Subject:
-        return Subject(held_roles(self._rules, roles, groups).values(), self._plurals)
+
+def successor(earlier: Policy, rules: RuleSet) -> Policy:
+    """It keeps the subjects whose roles are as they were, and so need not index them again."""
+    if rules.kinds != earlier._kinds:
+        return Policy(rules)
+    policy = copy(earlier)
+    policy._subject = _subjects(rules, earlier._holder_of)
+    return policy
+
+
+def _subjects(
+    rules: RuleSet, holder_of: Callable[[tuple[Role, ...]], Subject]
+) -> Callable[[frozenset[str], frozenset[str]], Subject]:
+    @lru_cache(_REMEMBERED_SUBJECTS)
+    def subject(roles: frozenset[str], groups: frozenset[str]) -> Subject:
+        return holder_of(tuple(held_roles(rules, roles, groups).values()))
+
+    return subject
 
 
 def group_path(group: str) -> str:

@@ -67,7 +67,7 @@ class Groups(IdentityReconciler[UserGroupSpec]):
         published = self._cache.published
         if not (claim.spec and published and claim in published.groups):
             return None
-        missing = sorted({role for role in claim.spec.roles if role not in published.references})
+        missing = sorted({role for role in claim.spec.roles if role not in published.roles.references})
         outcome = self._in_directory(claim, claim.spec, result) if claim.spec.federation else result.outcome
         if outcome is None:
             return None

@@ -2,26 +2,22 @@
 
 import asyncio
 import time
-from collections import defaultdict
-from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
-from itertools import chain
+from itertools import starmap
 from typing import Any
 
 from prometheus_client import Counter, Gauge
 
 from rolekeeper.api.claims import Claim
 from rolekeeper.api.groups import UserGroupSpec
-from rolekeeper.api.names import ADMINISTRATOR
 from rolekeeper.api.report import Confirmation
 from rolekeeper.controllers.roles.cache_store import CacheStore
+from rolekeeper.controllers.roles.compilation import Compilation, PublishedRoles
 from rolekeeper.controllers.roles.compiled import (
-    ADMINISTRATOR_ENTRY,
     CachedRole,
     Compiled,
-    outcome_of,
     roles_informer,
 )
 from rolekeeper.controllers.roles.discovery import Discovery
@@ -31,21 +27,18 @@ from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import CLUSTER_ROLES, ROLES, USER_GROUPS
 from rolekeeper.rules.bindings import bindings_of
-from rolekeeper.rules.cache.packing import Entry, Packed, Packer, group_entry, role_entry
-from rolekeeper.rules.compiler import beyond_quota
+from rolekeeper.rules.cache.packing import Entry, Packed, Packer, group_entry
 
 _REMEMBERED_GROUPS = 20_000
 
 
 @dataclass(frozen=True)
 class Publication:
-    """The cache for one state of the roles, and what that state means for each of them."""
+    """What the cache holds."""
 
     packed: Packed
-    outcomes: dict[Compiled, Outcome]
-    references: Collection[str]
+    roles: PublishedRoles
     groups: frozenset[Claim[UserGroupSpec]]
-    failing: int
 
 
 class RuleCache(Reconciler):
@@ -61,10 +54,16 @@ class RuleCache(Reconciler):
         self._discovery = discovery
         self.store = CacheStore(context)
         self._packer = Packer()
+        self._compilation = Compilation(self._packer, self.settings.role_quota)
+        # Since the last pass, and whether each exists. None after a list, when any may have changed.
+        self._touched: dict[Compiled, bool] | None = None
+        self._others: set[Entry] = set()  # of the groups and the kinds
+        self._others_changed = True
+        self._claims: frozenset[Claim[UserGroupSpec]] = frozenset()
         self.groups = claims_informer(context, USER_GROUPS, UserGroupSpec)
         self._group_entry = lru_cache(maxsize=_REMEMBERED_GROUPS)(group_entry)
         self._informers: list[Informer[Any]] = [*self.role_informers, self.groups, *self.store.informers]
-        self._wanted: Publication | None = None  # None once an input has changed
+        self._wanted: Packed | None = None  # None once an input has changed
         self._confirmed: Confirmation | None = None
         self._kind_entries: list[Entry] | None = None
         for informer in self.role_informers:
@@ -80,18 +79,24 @@ class RuleCache(Reconciler):
         self._counts = Gauge("rolekeeper_roles", "Roles, by state.", ["state"], registry=registry)
 
     def _role_changed(self, before: CachedRole | None, after: CachedRole | None) -> None:
-        if not (before and after and before.compiled is after.compiled):
-            self._input_changed()
+        if before and after and before.compiled is after.compiled:
+            return
+        if not (before or after):
+            self._touched = None
+        elif self._touched is not None:
+            self._touched |= {role.compiled: role is after for role in (before, after) if role}
+        self._input_changed()
 
     def _group_changed(
         self, before: CachedClaim[UserGroupSpec] | None, after: CachedClaim[UserGroupSpec] | None
     ) -> None:
         if not (before and after and before.claim is after.claim):
+            self._others_changed = True
             self._input_changed()
 
     def _kinds_changed(self) -> None:
         if self._discovery.entries is not self._kind_entries:
-            self._kind_entries = self._discovery.entries
+            self._kind_entries, self._others_changed = self._discovery.entries, True
             self._input_changed()
 
     def _input_changed(self) -> None:
@@ -101,7 +106,7 @@ class RuleCache(Reconciler):
 
     def confirmation(self) -> Confirmation | None:
         """Now, if the cache is known to be current; else as of the last time that it was."""
-        current = self.published is self._wanted and self.store.is_as_published
+        current = self.published and self.published.packed is self._wanted and self.store.is_as_published
         if self._confirmed and current and all(informer.synced for informer in self._informers):
             self._confirmed = self._confirmed.model_copy(update={"at": datetime.now(UTC)})
         return self._confirmed
@@ -118,47 +123,44 @@ class RuleCache(Reconciler):
             return Outcome(State.RECONCILING, "Listing", "waiting for API discovery")
 
         began_at, as_of = time.monotonic(), datetime.now(UTC)
-        policy = self._wanted = self._wanted or self._compile(self._kind_entries)
-        if await self.store.publish(policy.packed, began_at):
+        packed = self._wanted = self._wanted or self._compile(self._kind_entries)
+        if await self.store.publish(packed, began_at):
             self._flips.inc()
-        self.published = policy
-        if self._wanted is policy:
+        if not (self.published and self.published.packed is packed):
+            self.published = Publication(packed, self._compilation.snapshot(), self._claims)
+        published = self.published
+        if self._wanted is packed:
             self.caught_up.set()
         self._confirmed = Confirmation(version=int(self.store.published_version), at=as_of)
-        self._shards.set(len(policy.packed.shards))
-        self._counts.labels("ready").set(len(policy.outcomes) - policy.failing)
-        self._counts.labels("failing").set(policy.failing)
-        return self._outcome(policy, await self.store.collect(policy.packed))
+        self._shards.set(len(published.packed.shards))
+        self._counts.labels("ready").set(len(published.roles.compiled) - published.roles.failing)
+        self._counts.labels("failing").set(published.roles.failing)
+        return self._outcome(published, await self.store.collect(published.packed))
 
-    def _compile(self, kinds: list[Entry]) -> Publication:
-        outcomes: dict[Compiled, Outcome] = {}
-        entries: dict[str, Entry] = {}
-        scopes: defaultdict[str | None, list[Compiled]] = defaultdict(list)
-        # One walk, since this runs for each change.
-        for role in chain(self.cluster_roles.items.values(), self.roles.items.values()):
-            compiled = role.compiled
-            outcomes[compiled] = compiled.outcome
-            if entry := compiled.entry:
-                entries[entry.key] = entry
-                scopes[compiled.scope].append(compiled)
-        for crowd in (crowd for crowd in scopes.values() if len(crowd) > self.settings.role_quota):
-            counted = {compiled.entry.key: compiled for compiled in crowd if compiled.entry}
-            created = {reference: compiled.created for reference, compiled in counted.items()}
-            for stand_in in beyond_quota(created, self.settings.role_quota):
-                entries[stand_in.reference] = role_entry(stand_in)
-                outcomes[counted[stand_in.reference]] = outcome_of(stand_in)
-        entries[ADMINISTRATOR] = ADMINISTRATOR_ENTRY
-        failing = [outcome.state for outcome in outcomes.values()].count(State.STALLED)
-        claims = frozenset(cached.claim for cached in self.groups.items.values())
-        groups = [self._group_entry(path, binding) for path, binding in bindings_of(claims).items()]
-        packed = self._packer.pack([*entries.values(), *groups, *kinds])
-        return Publication(packed, outcomes, entries.keys(), claims, failing)
+    def _compile(self, kinds: list[Entry]) -> Packed:
+        if self._touched is None:
+            now = {role.compiled for informer in self.role_informers for role in informer.items.values()}
+            self._touched = {role: role in now for role in now ^ self._compilation.roles}
+        touched, self._touched, held = self._touched, {}, self._compilation.roles
+        self._compilation.update(
+            [role for role, exists in touched.items() if not exists and role in held],
+            [role for role, exists in touched.items() if exists and role not in held],
+        )
+        if self._others_changed:
+            self._claims = frozenset(cached.claim for cached in self.groups.items.values())
+            others = {*starmap(self._group_entry, bindings_of(self._claims).items()), *kinds}
+            for entry in self._others - others:
+                self._packer.remove(entry)
+            for entry in others - self._others:
+                self._packer.add(entry)
+            self._others, self._others_changed = others, False
+        return self._packer.packed()
 
-    def _outcome(self, policy: Publication, requeue_after: float | None) -> Outcome:
+    def _outcome(self, published: Publication, requeue_after: float | None) -> Outcome:
         if absent := [
             informer.selection.resource.kind for informer in self.role_informers if informer.absent
         ]:
             why = f"no CRD is installed for {' or '.join(absent)}, so the cache holds none"
             return Outcome(State.STALLED, "MissingCRD", why, requeue_after)
-        message = f"{len(policy.references)} roles, digest {policy.packed.digest[:12]}"
+        message = f"{len(published.roles.references)} roles, digest {published.packed.digest[:12]}"
         return Outcome(State.READY, "Published", message, requeue_after)

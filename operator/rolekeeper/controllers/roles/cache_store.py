@@ -1,7 +1,6 @@
 """The rule cache's ConfigMaps: shards first, then the one write that makes them the policy."""
 
 import asyncio
-import json
 import time
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -28,9 +27,9 @@ class Stored(NamedTuple):
 
 
 def _fingerprint(data: Mapping[str, str]) -> str:
-    return (
-        shard_name(data[PART_KEY]) if data.keys() == {PART_KEY} else sha256(json.dumps(data, sort_keys=True))
-    )
+    if data.keys() == {PART_KEY}:
+        return shard_name(data[PART_KEY])
+    return " ".join(f"{key}={sha256(text)}" for key, text in sorted(data.items()))
 
 
 def _transform(obj: Json, _before: Stored | None) -> Stored:
@@ -64,8 +63,7 @@ class CacheStore:
 
     async def publish(self, packed: Packed, began_at: float) -> bool:
         """Returns whether rule-cache itself was written. `began_at` is when compiling it began."""
-        for name in packed.shards:
-            self._unused_since.pop(name, None)
+        self._unused_since = {n: since for n, since in self._unused_since.items() if n not in packed.shards}
         seen = self.root.items.get((self._namespace, RULE_CACHE))
         # An earlier leader's write over this version may still be on its way: only a new version stops it.
         unfenced = seen is not None and seen.version == self._lease.inherited.get(_REPLACING)
@@ -95,16 +93,13 @@ class CacheStore:
         ]
         return max(min(waiting) + self._grace - now, 0.05) if waiting else None
 
-    def _shard_content(self, name: str) -> str | None:
-        stored = self.shards.items.get((self._namespace, name))
-        return stored.content if stored else None
-
     async def _delete(self, name: str, version: str) -> None:
         self.shards.forget((self._namespace, name))
         await self._kube.delete(CONFIG_MAPS, self._namespace, name, version)
 
     async def _write_shards(self, packed: Packed) -> None:
-        wanted = [name for name in packed.shards if self._shard_content(name) != name]
+        sound = {name for (_, name), stored in self.shards.items.items() if stored.content == name}
+        wanted = [name for name in packed.shards if name not in sound]
         for start in range(0, len(wanted), _WRITES_AT_ONCE):
             await all_of(
                 self._write_shard(name, packed.shards[name])

@@ -36,12 +36,12 @@ def roles_informer(context: Context, resource: Resource) -> Informer[CachedRole]
         state = ObjectState.of(resource, obj)
         if before and state.has_spec_of(before.state):
             return replace(before, state=state)
-        return CachedRole(state, _compile(obj, context.settings.base_namespace))
+        return CachedRole(state, compiled(obj, context.settings.base_namespace))
 
     return Informer(context.kube, Selection(resource), transform)
 
 
-def _compile(obj: Json, base_namespace: str) -> Compiled:
+def compiled(obj: Json, base_namespace: str) -> Compiled:
     reference, created = reference_of(obj, base_namespace), created_at(obj)
     if reference is None:
         why = f"ignored: a ClusterRole counts only in {base_namespace}; move it, or make it a Role"

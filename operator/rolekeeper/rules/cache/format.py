@@ -1,8 +1,9 @@
 """Format 1 of the rule cache: its shape, and reading it. docs/reference/rule-cache.md is the reference."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
+from itertools import chain
 from typing import Annotated, Literal, NotRequired, TypeVar
 
 from pydantic import Field, TypeAdapter, ValidationError
@@ -11,6 +12,7 @@ from typing_extensions import TypedDict
 from rolekeeper.api.errors import PolicyError
 from rolekeeper.api.faults import faults_of, summary
 from rolekeeper.api.names import CORE_ITEMS, RULE_CACHE, RULE_TYPES, Json
+from rolekeeper.api.text import brief
 from rolekeeper.rules.compiler import compile_rule
 from rolekeeper.rules.model import Binding, KindMap, Role, RuleSet, Served
 
@@ -138,12 +140,27 @@ def kinds_in(part: Part) -> KindMap:
     }
 
 
-def joined(parts: list[RuleSet]) -> RuleSet:
+def with_parts(rules: RuleSet, gone: Collection[RuleSet], new: Collection[RuleSet]) -> RuleSet:
+    """No key is in two parts of one policy, so the parts that stay need no look."""
     return RuleSet(
-        {key: value for part in parts for key, value in part.roles.items()},
-        {key: value for part in parts for key, value in part.groups.items()},
-        {key: value for part in parts for key, value in part.kinds.items()},
+        _replaced(rules.roles, (part.roles for part in gone), (part.roles for part in new)),
+        _replaced(rules.groups, (part.groups for part in gone), (part.groups for part in new)),
+        _replaced(rules.kinds, (part.kinds for part in gone), (part.kinds for part in new)),
     )
+
+
+def _replaced(
+    whole: Mapping[str, T], gone: Iterable[Mapping[str, T]], new: Iterable[Mapping[str, T]]
+) -> dict[str, T]:
+    result = whole.copy() if isinstance(whole, dict) else dict(whole)  # `copy` is quick despite deletions
+    for key in chain.from_iterable(gone):
+        del result[key]
+    for part in new:
+        # Or the end of one shard would take the key from the other, and with it perhaps a denial.
+        if repeated := [key for key in part if key in result]:
+            raise CacheError(f"{RULE_CACHE} is damaged: two of its shards have {brief(repeated[0])}")
+        result.update(part)
+    return result
 
 
 def _role(reference: str, stored: Json) -> Role:

@@ -1,10 +1,8 @@
 """Writes the rule cache. The same rules always give the same bytes."""
 
 import json
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -13,8 +11,7 @@ from rolekeeper.rules.cache.format import FORMAT, INDEX_KEY, PART_KEY, digest_of
 from rolekeeper.rules.model import Binding, KindMap, Role, Rule, RuleSet
 
 INLINE_BYTES = 128 * 1024
-# Small, since each changed role costs etcd a whole new shard.
-SHARD_BYTES = 32 * 1024
+_DEEPEST_SMALL_SHARD = 9  # so they begin to grow once there are 512
 
 _SECTIONS = ("roles", "groups", "kinds")
 _CLUSTER_WIDE = "clusterWide"  # a section that is left out when empty
@@ -23,7 +20,7 @@ _json = json.JSONEncoder(ensure_ascii=False).encode
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Entry:
-    """One role, group or API group as text. Reuse it: the packer knows unchanged ones by identity."""
+    """One role, group or API group as text. The packer knows it by identity."""
 
     section: str
     key: str
@@ -34,7 +31,7 @@ class Entry:
     @classmethod
     def of(cls, section: str, key: str, value: str) -> "Entry":
         text = f"  {_json(key)}: {value}"
-        position = int(sha256(f"{section}/{key}")[:13], 16) / 16**13  # exact, and floats sort fastest
+        position = int(sha256(f"{section}/{key}")[:13], 16) / 16**13  # exact
         return cls(section, key, text, len(text.encode()), position)
 
 
@@ -78,43 +75,82 @@ def entries_of(rules: RuleSet) -> Iterator[Entry]:
     yield from kind_entries(rules.kinds)
 
 
+Shards = Mapping[str, tuple[Entry, ...]]  # by name; `part_text` gives the content
+
+
 class Packed(NamedTuple):
     digest: str
     root: Mapping[str, str]  # the data of the ConfigMap rule-cache
-    shards: Mapping[str, tuple[Entry, ...]]  # by name; `part_text` gives the content
+    shards: Shards
 
 
 class Packer:
-    """Remembers the last shards' names, so that a change costs one shard's text and not all."""
+    """Follows changes to the entries, so that each costs one shard's text and no walk of the others."""
 
     def __init__(self) -> None:
-        self._names: dict[tuple[Entry, ...], str] = {}
+        self._all = _Range(0.0, 0, set())
 
-    def pack(self, entries: Iterable[Entry]) -> Packed:
-        ordered = sorted(entries, key=attrgetter("position"))
-        ends = [0, *accumulate(map(attrgetter("size"), ordered))]
-        if ends[-1] <= INLINE_BYTES:
-            text = part_text(ordered)
+    def add(self, entry: Entry) -> None:
+        self._all.resized_at(entry.position, entry.size).add(entry)
+
+    def remove(self, entry: Entry) -> None:
+        self._all.resized_at(entry.position, -entry.size).remove(entry)
+
+    def packed(self) -> Packed:
+        if self._all.size <= INLINE_BYTES:
+            text = part_text(self._all.entries())
             return Packed(sha256(text), {INDEX_KEY: _index(sha256(text), []), PART_KEY: text}, {})
-        self._names = {
-            shard: self._names.get(shard) or shard_name(part_text(shard)) for shard in _split(ordered, ends)
-        }
-        shards = {name: shard for shard, name in self._names.items()}
+        shards = self._all.shards()
         digest = digest_of_shards(shards)
         return Packed(digest, {INDEX_KEY: _index(digest, list(shards))}, shards)
 
 
-def _split(ordered: list[Entry], ends: list[int]) -> Iterator[tuple[Entry, ...]]:
-    """Halves the range of positions until each piece is small, so no change moves another piece's entries."""
-    pending = [(0, len(ordered), 0.0, 1.0)]
-    while pending:
-        start, stop, low, high = pending.pop()
-        if ends[stop] - ends[start] > SHARD_BYTES and ordered[start].position < ordered[stop - 1].position:
-            middle = (low + high) / 2
-            cut = bisect_left(ordered, middle, start, stop, key=attrgetter("position"))
-            pending += [(cut, stop, middle, high), (start, cut, low, middle)]
-        elif stop > start:
-            yield tuple(ordered[start:stop])
+def pack(rules: RuleSet) -> Packed:
+    packer = Packer()
+    for entry in entries_of(rules):
+        packer.add(entry)
+    return packer.packed()
+
+
+class _Range:
+    """Of positions. It is halved until each piece is small, so no change moves another piece's entries."""
+
+    def __init__(self, low: float, depth: int, entries: set[Entry]) -> None:
+        self.size = sum(entry.size for entry in entries)
+        self._low, self._middle, self._depth = low, low + 0.5 ** (depth + 1), depth
+        self._own = entries  # unless it has halves
+        self._halves: list[_Range] = []
+        self._shards: Shards | None = None
+
+    def resized_at(self, position: float, by: int) -> set[Entry]:
+        """Returns the entries of the piece that has that position."""
+        self.size, self._shards = self.size + by, None
+        return self._halves[position >= self._middle].resized_at(position, by) if self._halves else self._own
+
+    def entries(self) -> set[Entry]:
+        return self._own.union(*(half.entries() for half in self._halves))
+
+    def shards(self) -> Shards:
+        if self._shards is None:
+            self._reshape()
+            if self._halves:
+                self._shards = {**self._halves[0].shards(), **self._halves[1].shards()}
+            else:
+                self._shards = {shard_name(part_text(self._own)): tuple(self._own)} if self._own else {}
+        return self._shards
+
+    def _reshape(self) -> None:
+        if self.size <= shard_bytes(self._depth):
+            self._own, self._halves = self.entries(), []
+        elif len({entry.position for entry in self._own}) > 1:
+            upper = {entry for entry in self._own if entry.position >= self._middle}
+            parts = (self._low, self._own - upper), (self._middle, upper)
+            self._own, self._halves = set(), [_Range(low, self._depth + 1, part) for low, part in parts]
+
+
+def shard_bytes(depth: int) -> int:
+    """Small, since a changed role costs etcd a new shard. But it also costs the list of all their names."""
+    return 32 * 1024 << min(max(depth - _DEEPEST_SMALL_SHARD, 0), 3)
 
 
 def part_text(entries: Iterable[Entry]) -> str:
@@ -132,4 +168,6 @@ def _block(opening: str, lines: list[str], closing: str) -> str:
 
 
 def _index(digest: str, shards: list[str]) -> str:
-    return json.dumps({"format": FORMAT, "digest": digest, "shards": shards}, indent=1) + "\n"
+    """As json.dumps would indent it, but that is slow for thousands of names."""
+    names = _block("[", [f'  "{name}"' for name in shards], " ]")
+    return f'{{\n "format": {FORMAT},\n "digest": "{digest}",\n "shards": {names}\n}}\n'

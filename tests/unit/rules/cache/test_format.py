@@ -6,8 +6,10 @@ import pytest
 
 from rolekeeper import Policy
 from rolekeeper.api import roles as limits
-from rolekeeper.rules.cache.format import CacheError, joined, read_index, read_part, shard_name
-from rolekeeper.rules.cache.packing import Packer, entries_of, part_text
+from rolekeeper.rules.cache import packing
+from rolekeeper.rules.cache.format import CacheError, read_index, read_part, shard_name, with_parts
+from rolekeeper.rules.cache.packing import part_text
+from rolekeeper.rules.model import RuleSet
 from rolekeeper.rules.objects import compile_objects
 from rolekeeper.rules.questions import parse_question
 from testbed import ROOT, STORED, small_world
@@ -18,14 +20,14 @@ MANY = [bulky(f"lab:r{number}") for number in range(60)]
 
 
 def pack(objects, **options):
-    return Packer().pack(entries_of(compile_objects(objects, **options)))
+    return packing.pack(compile_objects(objects, **options))
 
 
 def unpack(packed):
     shards = [
         read_part(n, {"policy.json": part_text(packed.shards[n])}) for n in read_index(packed.root)["shards"]
     ]
-    return joined(shards or [read_part("rule-cache", packed.root)])
+    return with_parts(RuleSet(), [], shards or [read_part("rule-cache", packed.root)])
 
 
 @pytest.mark.parametrize("filling", [[], MANY], ids=["inline", "sharded"])
@@ -35,6 +37,7 @@ def test_the_cache_fits_its_schema_and_answers_like_its_source(filling):
     objects += [role("missing", url("/a", "none"), url("broken")), *filling]
     packed = pack(objects, kinds=small_world.KINDS)
     assert bool(packed.shards) == bool(filling)
+    assert packed.root["index.json"] == json.dumps(read_index(packed.root), indent=1) + "\n"  # as released
     for text in (*packed.root.values(), *map(part_text, packed.shards.values())):
         jsonschema.validate(json.loads(text), SCHEMA)
 
