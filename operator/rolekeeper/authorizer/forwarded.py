@@ -46,8 +46,8 @@ class Forwarded:
         self._other = PAIRS[self._other_name]
         self._unusual = *_OVERRIDES, *self._other
 
-    def request(self, headers: Headers) -> tuple[str, str]:
-        """Its method and URI."""
+    def request(self, path: str, headers: Headers) -> tuple[str, str]:
+        """Its method and URI. `path` is the one at which we were asked."""
         try:
             method, uri = only(headers, self._method), only(headers, self._uri)
         except BadRequest as error:
@@ -61,6 +61,8 @@ class Forwarded:
             self._check_unusual(headers, method, uri)
         if "?" in uri and _override_in_query(uri, uri.index("?")):
             raise Misleading("_method in the query could change the method: send the real one without it")
+        if (appended := path.removeprefix(FORWARD_AUTH)).startswith("/") and appended != uri:
+            raise BadRequest(f"the forwarded URI differs from what follows {FORWARD_AUTH}")
         return method, uri
 
     def described(self, headers: Headers) -> str:

@@ -93,10 +93,7 @@ class Service:
     async def _forward_auth(self, request: web.BaseRequest) -> Answer:
         caller, headers = None, request.headers
         try:
-            method, uri = self._forwarded.request(headers)
-            appended = request.raw_path.removeprefix(FORWARD_AUTH)
-            if appended.startswith("/") and appended != uri:
-                raise BadRequest(f"the forwarded URI differs from what follows {FORWARD_AUTH}")
+            method, uri = self._forwarded.request(request.raw_path, headers)
             if answer := self._exempted(method, uri, headers):
                 return answer
             caller = await self._gate.caller(bearer_token(headers))
@@ -105,11 +102,11 @@ class Service:
         except _REFUSALS as error:
             return self._refusal(error, caller, self._forwarded.described(headers), headers)
 
-    def _answer_now(self, headers: Headers) -> Answer | None:
+    def _answer_now(self, path: str, headers: Headers) -> Answer | None:
         """Forward-auth with no body, unless a key must be fetched first."""
         caller = None
         try:
-            method, uri = self._forwarded.request(headers)
+            method, uri = self._forwarded.request(path, headers)
             if self._exemptions and (answer := self._exempted(method, uri, headers)):
                 return answer
             caller = self._gate.caller_by_known_key(bearer_token(headers))

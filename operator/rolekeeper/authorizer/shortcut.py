@@ -4,6 +4,7 @@ A task, a request object and a response object cost more than the decision does.
 """
 
 import asyncio
+import re
 
 from aiohttp.base_protocol import BaseProtocol
 from aiohttp.http import HttpProcessingError, HttpRequestParser
@@ -12,7 +13,10 @@ from aiohttp.streams import EMPTY_PAYLOAD
 from rolekeeper.authorizer.forwarded import FORWARD_AUTH
 from rolekeeper.authorizer.wire import LIMITS, MAX_HEADER, AnswerNow
 
-_REQUEST_LINE = f"GET {FORWARD_AUTH} HTTP/1.1\r\n".encode()
+# Envoy sends the original method, and adds the original path to ours.
+_starts_plainly = re.compile(
+    rf"(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) {FORWARD_AUTH}(?:[/?][!-~]*+)? HTTP/1\.1\r\n".encode()
+).match
 
 
 class Shortcut:
@@ -24,8 +28,8 @@ class Shortcut:
         self._parser = HttpRequestParser(BaseProtocol(loop), loop, MAX_HEADER, **LIMITS)
 
     def answer(self, data: bytes) -> bytes | None:
-        """Only if `data` is exactly one plain GET of forward-auth."""
-        if not data.startswith(_REQUEST_LINE) or data.find(b"\r\n\r\n") != len(data) - 4:
+        """Only if `data` is exactly one plain request for forward-auth, with no body."""
+        if not _starts_plainly(data) or data.find(b"\r\n\r\n") != len(data) - 4:
             return None
         try:
             ((message, payload),), upgraded, _ = self._parser.feed_data(data)
@@ -33,5 +37,5 @@ class Shortcut:
             return None
         if payload is not EMPTY_PAYLOAD or message.should_close or message.upgrade or upgraded:
             return None
-        answer = self._answer_now(message.headers)
-        return None if answer is None else answer.encoded()
+        answer = self._answer_now(message.path, message.headers)
+        return None if answer is None else answer.encoded(with_body=message.method != "HEAD")

@@ -42,14 +42,16 @@ class Answer(NamedTuple):
     def response(self) -> web.Response:
         return web.Response(status=self.status, headers=self.headers, body=self.body.encode())
 
-    def encoded(self) -> bytes:
+    def encoded(self, *, with_body: bool) -> bytes:
         head = _STATUS_LINES[self.status]
         for name, value in self.headers.items():
             head += f"{name}: {value}\r\n"
-        return f"{head}Content-Length: {len(self.body)}\r\n\r\n{self.body}".encode("ascii")
+        if with_body or self.body:
+            head += f"Content-Length: {len(self.body)}\r\n"
+        return f"{head}\r\n{self.body if with_body else ''}".encode("ascii")
 
 
-AnswerNow = Callable[[Headers], Answer | None]  # None if it would have to wait
+AnswerNow = Callable[[str, Headers], Answer | None]  # by the path; None if it would have to wait
 
 
 def bearer_token(headers: Headers) -> str:

@@ -34,7 +34,9 @@ PUBLIC = "Host: x", "X-Forwarded-Method: GET", "X-Forwarded-Uri: /health"
 
 
 def request(*lines):
-    return "\r\n".join([START, *lines, "", ""]).encode("latin-1")
+    """The first may be a request line of its own."""
+    start = [] if lines and lines[0].endswith("HTTP/1.1") else [START]
+    return "\r\n".join([*start, *lines, "", ""]).encode("latin-1")
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +86,7 @@ def connect(server):
 
 def ask(connection, data):
     connection.sendall(data)
-    with closing(http.client.HTTPResponse(connection)) as response:
+    with closing(http.client.HTTPResponse(connection, method=data.split()[0].decode())) as response:
         response.begin()
         ours = {name: value for name, value in response.getheaders() if name not in ("Date", "Server")}
         return response.status, ours, response.read(), response.will_close
@@ -116,10 +118,18 @@ HEADERS = st.tuples(
     header("X-Forwarded-Uri", "/a", "/a/b?c", "/a/secret", "/health", "/a/../b", "/\xe9", "/a\t", ""),
     st.lists(st.sampled_from(ODD_LINES), max_size=1),
 ).flatmap(lambda parts: st.permutations([line for part in parts for line in part]))
+STARTS = st.builds(
+    "{} /v1/forward-auth{} HTTP/1.1".format,
+    st.sampled_from(["GET"] * 4 + ["HEAD", "POST", "DELETE", "OPTIONS", "TRACE"]),
+    st.sampled_from(
+        [""] * 4 + ["/a"] * 4 + ["?", "?/a", "/a/b?c", "/a/secret", "/health", "/a#b", "/%61", "x"]
+    ),
+)
+REQUESTS = st.builds(lambda start, lines: [start, *lines], STARTS, HEADERS)
 
 
 @settings(max_examples=300, derandomize=True, database=None, deadline=None)
-@given(requests=st.lists(HEADERS, min_size=1, max_size=4))
+@given(requests=st.lists(REQUESTS, min_size=1, max_size=4))
 @example(requests=[PUBLIC] * 100)
 @example(requests=[[*PUBLIC, *["A: b"] * count] for count in range(120, 130)])
 @example(requests=[[*PUBLIC, "A: " + "b" * (MAX_HEADER + more)] for more in (-10, 10)])
@@ -142,6 +152,8 @@ def test_a_plain_request_does_take_the_shortcut(server, fallback):
     """Or the test above would compare aiohttp with itself. Only aiohttp names the server."""
     for each, is_named in (server, False), (fallback, True):
         assert ("Server" in each.forward(None, "/health").headers) is is_named
+        as_envoy = each.send("PUT", "/v1/forward-auth/health", None, b"", dict(h.split(": ") for h in PUBLIC))
+        assert (as_envoy.status, "Server" in as_envoy.headers) == (200, is_named)
 
 
 def test_headers_have_a_deadline_and_a_proxy_may_idle(server, fallback):
