@@ -235,6 +235,30 @@ def test_all_else_carries_on_while_keycloak_is_away(site):
     site.assert_untold("not-the-password")
 
 
+def test_among_many_a_user_enabled_by_hand_is_disabled_out_of_turn(site):
+    names = [f"u{number:02}" for number in range(64)]  # a round takes eight resyncs
+    create(site.cluster, *(identity("User", name, enabled=name != "u00") for name in names))
+    site.start()
+    eventually(
+        lambda: site.operator.metric("rolekeeper_identity_objects", kind="User", state="Ready") == 65, 120
+    )
+    site.state("User", "u63", "Synced")
+    assert site.status("User", "u63")["failedLogins"] == 0
+    path = f"users/{site.user('u00')['id']}"
+
+    def asked(since, part):
+        return sum(part in asked for _, asked in site.keycloak.requests()[since:])
+
+    began = len(site.keycloak.requests())
+    for _ in range(3):  # from the second time on, its own turn is a whole round away
+        before = len(site.keycloak.requests())
+        site.edit_user("u00", enabled=True)
+        eventually(lambda: not site.admin("GET", path)["enabled"])
+        assert asked(before, "/clients") <= 5  # one or two a resync
+    eventually(lambda: asked(began, f"/{site.keycloak.realm}/users/") > 100)
+    assert 0 < asked(began, "/events") < asked(began, f"/{site.keycloak.realm}/users/") / 2
+
+
 def test_lists_are_whole_past_the_page_size(site):
     names = [f"g{number:03}" for number in range(120)]
     create(site.cluster, *(identity("UserGroup", name) for name in names))

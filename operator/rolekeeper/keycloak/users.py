@@ -52,6 +52,14 @@ async def all_users(realm: Realm, *path: str, **query: object) -> list[Json]:
     return list({user["username"]: user for user in await realm.all(*path, **query)}.values())
 
 
+async def disabled_ids(realm: Realm) -> set[str]:
+    """By the flag that Keycloak has stored, so not those who are only locked out for a while."""
+    lists = [
+        await realm.all("users", **query, enabled=False, briefRepresentation=True) for query in STORED_USERS
+    ]
+    return {user["id"] for users in lists for user in users if not user["enabled"]}
+
+
 def search_failed() -> KeycloakError:
     """Keycloak's own message is about JSON."""
     return DirectoryFails(500, "users cannot be searched while a directory fails: see the Federations")
@@ -131,15 +139,24 @@ class UserColumns:
 
     async def row(self, user: Json) -> Json:
         """With the keys of a User's status."""
-        failures = await login_failures(self.realm, user)
+        return self._row(user, await login_failures(self.realm, user), await self._last_login(user))
+
+    def row_of_new(self, user: Json) -> Json:
+        """Of one who was created just now, and so has not tried to log in."""
+        failures = {"numFailures": 0, "lastFailure": 0, "disabled": False}
+        return self._row(user, failures, "never" if self.keeps_logins else "unknown")
+
+    def profile(self, user: Json) -> Json:
+        """The columns that cost no request."""
         return {
-            "id": user["id"],
-            "username": user["username"],
-            "firstName": user.get("firstName"),
-            "lastName": user.get("lastName"),
-            "enabled": user["enabled"],
-            "lastSuccessfulLogin": await self._last_login(user),
+            **{key: user.get(key) for key in ("id", "username", "firstName", "lastName", "enabled")},
             "federation": self.federation_of(user),
+        }
+
+    def _row(self, user: Json, failures: Json, last_login: str) -> Json:
+        return {
+            **self.profile(user),
+            "lastSuccessfulLogin": last_login,
             "failedLogins": failures["numFailures"],
             "lastFailedLogin": moment(failures["lastFailure"]) if failures["lastFailure"] else None,
             "temporarilyDisabled": failures["disabled"] and user["enabled"],

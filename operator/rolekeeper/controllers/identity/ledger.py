@@ -4,7 +4,6 @@ This is a stored format: every release reads format 1, and carries along fields 
 """
 
 import asyncio
-import json
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -69,6 +68,7 @@ class Ledger:
         self._version: str | None = None
         self._loaded = False
         self._lock = asyncio.Lock()
+        self._calls = self._calls_saved = 0  # of `save`
 
     def entries(self, kind: str) -> dict[str, Entry]:
         return self._content.entries.setdefault(kind, {})
@@ -110,17 +110,21 @@ class Ledger:
 
     async def save(self) -> None:
         """Callers who wait here together share one write."""
+        self._calls = call = self._calls + 1
         async with self._lock:
+            if call <= self._calls_saved:
+                return
             await asyncio.sleep(0)
-            text = self._dump()
+            text, calls = self._dump(), self._calls
             if text != self._saved:
                 meta: Json = {"namespace": self._namespace, "name": LEDGER, "labels": MANAGED_BY}
                 body = {"metadata": {**meta, "resourceVersion": self._version}, "data": {KEY: text}}
                 written = await self._kube.put(CONFIG_MAPS, body)
                 self._saved, self._version = text, written["metadata"]["resourceVersion"]
                 self.informer.wrote(written)
+            self._calls_saved = calls
 
     def _dump(self) -> str:
-        content = self._content.model_dump(by_alias=True, exclude_defaults=True)
-        entries = {kind: found for kind, found in content.get("entries", {}).items() if found}
-        return json.dumps({**content, "entries": entries}, sort_keys=True, separators=(",", ":"))
+        entries = {kind: found for kind, found in self._content.entries.items() if found}
+        content = self._content.model_copy(update={"entries": entries})
+        return content.model_dump_json(by_alias=True, exclude_defaults=True)

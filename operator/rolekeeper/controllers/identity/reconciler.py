@@ -1,5 +1,6 @@
 """What all identity kinds do alike: which objects count, resyncs, deletions and status."""
 
+import math
 import time
 from abc import abstractmethod
 from collections import Counter
@@ -28,6 +29,7 @@ from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 
 # Resyncs are spread out, so that their cost has a bound however many objects there are.
 _SECONDS_BETWEEN_RESYNC_BATCHES = 1
+_SECONDS_BETWEEN_STATUSES_IN_A_BACKLOG = 1
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class IdentityReconciler(Reconciler, Generic[S]):
         self._writer = StatusWriter(self.kube, informer)
         self._results: dict[Claim[S], Result] = {}
         self._refused: dict[Claim[S], Outcome] = {}
-        self._next_resync_at = 0.0
+        self._next_resync_at = self._wrote_at = 0.0
         self._workers = Workers(on_done=self.wake)
         # For the objects that are being reconciled: what they wait for may come meanwhile.
         self._requeued: dict[Claim[S], list[Callable[[Outcome], bool]]] = {}
@@ -112,6 +114,17 @@ class IdentityReconciler(Reconciler, Generic[S]):
             conditions.append(which)
         self.wake()
 
+    def hurry(self, claim: Claim[S]) -> None:
+        """Ahead of every resync."""
+        if claim in self._results:
+            self._results[claim] = replace(self._results[claim], due=0)
+            self.wake()
+
+    @property
+    def too_many_for_one_resync(self) -> bool:
+        batches = self.settings.keycloak_resync / _SECONDS_BETWEEN_RESYNC_BATCHES
+        return len(self.informer.items) > AT_ONCE * batches
+
     def _revocations_pending(self) -> int:
         refused = sum(result.outcome.reason == NOT_REVOKED for result in self._results.values())
         return refused + (self._deletions.not_revoked if self._deletions else 0)
@@ -141,6 +154,7 @@ class IdentityReconciler(Reconciler, Generic[S]):
             requeue_after = await self._sync([cached[c] for c in oldest.values() if c not in refused], oldest)
 
         states: Counter[State] = Counter()
+        results: dict[Claim[S], Result] = {}
         for claim in cached:
             fixed = refused.get(claim) or blocker
             result = Result(fixed) if fixed else self._results.get(claim)
@@ -148,7 +162,10 @@ class IdentityReconciler(Reconciler, Generic[S]):
                 result = self.complete_status(claim, result)
             states[result.outcome.state if result else State.RECONCILING] += 1
             if result:
-                await self._write_status(claim, result)
+                results[claim] = result
+        is_backlog = not blocker and len(cached) - len(refused) - len(self._results) > AT_ONCE
+        if not await self._write_statuses(results, is_backlog=is_backlog):
+            requeue_after = min(requeue_after or math.inf, _SECONDS_BETWEEN_STATUSES_IN_A_BACKLOG)
         for state in State:
             self._objects.labels(self._kind, state).set(states[state])
         if self._deletions and (problem := self._deletions.problem):
@@ -278,7 +295,19 @@ class IdentityReconciler(Reconciler, Generic[S]):
                 self.keycloak.connection.wake()
             return outcome_of(error)
 
-    async def _write_status(self, claim: Claim[S], result: Result) -> None:
-        cached = self.informer.items.get((self.settings.base_namespace, claim.name))
-        if cached and cached.claim is claim:
-            await self._writer.write(cached.state, result.outcome, result.details)
+    async def _write_statuses(self, results: dict[Claim[S], Result], *, is_backlog: bool) -> bool:
+        """A few at a time, since changes to Keycloak come first. Returns whether that was all."""
+        if is_backlog and time.monotonic() < self._wrote_at + _SECONDS_BETWEEN_STATUSES_IN_A_BACKLOG:
+            return False
+        written = 0
+        for claim, result in results.items():
+            cached = self.informer.items.get((self.settings.base_namespace, claim.name))
+            if (
+                cached
+                and cached.claim is claim
+                and await self._writer.write(cached.state, result.outcome, result.details)
+            ):
+                written, self._wrote_at = written + 1, time.monotonic()
+                if written == AT_ONCE:
+                    return False  # each write wakes the next pass
+        return True

@@ -12,7 +12,7 @@ from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.password_policies import PasswordPolicies
 from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Shared
 from rolekeeper.controllers.identity.request import ReconcileError, Request, stall, wait
-from rolekeeper.controllers.runtime.claims import claims_informer
+from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.keycloak import accounts
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
@@ -32,6 +32,7 @@ from rolekeeper.kube.secrets import read_credential
 
 _SECONDS_FOR_A_FEDERATION = 5
 _RESYNCS_AFTER_A_REFUSAL = 20
+_MOST_LOGINS_SKIPPED = 3  # logins and lockouts are half of a resync's requests, and only fill the status
 
 
 class Users(IdentityReconciler[UserSpec]):
@@ -41,25 +42,47 @@ class Users(IdentityReconciler[UserSpec]):
         super().__init__(shared, claims_informer(shared.context, USERS, UserSpec))
         self._policies = policies
         self._federations = federations
+        self._logins_skipped: dict[str, int] = {}  # by uid: resyncs since they were last read
+        self.informer.listen(self._user_changed)
         policies.informer.listen(lambda *_: self.requeue(lambda outcome: outcome.reason == "Refused"))
 
     def asks_a_directory(self, entry: Entry | None) -> bool:
         return not (entry and entry.id) or entry.federated
 
     async def converge(self, request: Request[UserSpec]) -> Outcome:
-        user = await self._find(request) or await self._create(request)
+        found = await self._find(request)
+        user = found or await self._create(request)
         self._refuse_another_users_account(request, user)
         try:
             await (self._converge_federated if user.get("federationLink") else self._converge_local)(
                 request, user
             )
         finally:  # the columns are filled for a stalled User too
-            request.details.update(await (await self._columns(request.realm, user)).row(user))
+            request.details.update(await self._status_columns(request, user, is_new=not found))
         if request.spec.enabled and not user["enabled"]:
             return Outcome(
                 State.READY, "Disabled", "disabled in Keycloak: `rolekeeper users enable` undoes that"
             )
         return Outcome(State.READY, "Synced", "Keycloak agrees with this User")
+
+    async def _status_columns(self, request: Request[UserSpec], user: Json, *, is_new: bool) -> Json:
+        """Those that are left out stay as they are."""
+        columns = await self._columns(request.realm, user)
+        skipped = self._logins_skipped.get(request.uid, _MOST_LOGINS_SKIPPED)
+        if self.too_many_for_one_resync and not is_new and skipped < _MOST_LOGINS_SKIPPED:
+            self._logins_skipped[request.uid] = skipped + 1
+            return columns.profile(user)
+        row = columns.row_of_new(user) if is_new else await columns.row(user)
+        # They start out of step, or all would be read in the same round.
+        is_first = request.uid not in self._logins_skipped
+        self._logins_skipped[request.uid] = hash(request.uid) % (_MOST_LOGINS_SKIPPED + 1) if is_first else 0
+        return row
+
+    def _user_changed(
+        self, before: CachedClaim[UserSpec] | None, after: CachedClaim[UserSpec] | None
+    ) -> None:
+        if before and not (after and after.claim is before.claim):
+            self._logins_skipped.pop(before.state.uid, None)
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
         user = await realm.find("users", entry.id) if entry.id else await find_user(realm, target)

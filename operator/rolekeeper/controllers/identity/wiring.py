@@ -7,6 +7,7 @@ from rolekeeper.controllers.identity.built_ins import BuiltIns
 from rolekeeper.controllers.identity.connection import Connection
 from rolekeeper.controllers.identity.console_secrets import BindPasswords, CookieKey
 from rolekeeper.controllers.identity.directory_users import DirectoryUsers
+from rolekeeper.controllers.identity.disabled_users import DisabledUsers
 from rolekeeper.controllers.identity.federations import Federations
 from rolekeeper.controllers.identity.groups import Groups
 from rolekeeper.controllers.identity.ledger import Ledger
@@ -57,6 +58,7 @@ class Identity:
         if keycloak:
             built_ins = BuiltIns(context, self.users.informer, self.groups.informer)
             self.reconcilers[:0] = [keycloak.connection, built_ins, DirectoryUsers(context, keycloak)]
+            self.reconcilers.append(DisabledUsers(context, keycloak, self.users))
             if context.settings.console_url:
                 self.reconcilers += [kind(context, self.credentials) for kind in (BindPasswords, CookieKey)]
         self.credentials.listen(self._credentials_changed)

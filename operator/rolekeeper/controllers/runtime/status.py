@@ -90,14 +90,16 @@ class StatusWriter:
     def is_written(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> bool:
         return self._written.get(state.uid) == (state.version, outcome, details)
 
-    async def write(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> None:
-        """Only a difference. A `None` detail is removed."""
-        if not self.is_written(state, outcome, details):
-            written = await self._patch(state, outcome, details)
-            version = written["metadata"]["resourceVersion"] if written else state.version
-            self._written[state.uid] = (version, outcome, details)
-            if written:
-                self._informer.wrote(written)
+    async def write(self, state: ObjectState, outcome: Outcome, details: Json | None = None) -> bool:
+        """Only a difference, and returns whether there was one to store. A `None` detail is removed."""
+        if self.is_written(state, outcome, details):
+            return False
+        written = await self._patch(state, outcome, details)
+        version = written["metadata"]["resourceVersion"] if written else state.version
+        self._written[state.uid] = (version, outcome, details)
+        if written:
+            self._informer.wrote(written)
+        return bool(written)
 
     async def _patch(self, state: ObjectState, outcome: Outcome, details: Json | None) -> Json | None:
         """Returns the object if it was written."""
