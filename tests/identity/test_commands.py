@@ -15,7 +15,7 @@ from rolekeeper.api.status import Status
 from rolekeeper.api.users import UserStatus
 from rolekeeper.keycloak import ldap, ldap_config
 from testbed.browser import REDIRECT_URI
-from testbed.directory import BIND_PASSWORD, GROUPS, entry
+from testbed.directory import BIND_PASSWORD, GROUPS, entry, user_dn
 from testbed.keycloak_server import OPERATOR
 from testbed.objects import identity, secret
 from testbed.tools import ROLEKEEPER, environment, run
@@ -139,6 +139,26 @@ def site(cluster, keycloak):
     )
     keycloak.connect(cluster)
     return Site(cluster, keycloak)
+
+
+def test_a_search_finds_what_the_whole_list_has_and_only_a_terminal_shows_progress(site, directory):
+    directory.add_user("dan", PASSWORD, sn="Overbeck")
+    directory.add_user("eve", PASSWORD)
+    site.add_users("sam", lastName="Straße")
+    site.add_users("a_b", "axb")
+    site.federate(directory)
+    # The first is not imported yet. The others mean something else to Keycloak, or to SQL.
+    wanted = {"ERBE": ["dan"], "strasse": ["sam"], "m stras": ["sam"], "a_b": ["a_b"], "a*": [], "id:x": []}
+    assert {text: site.usernames("--search", text) for text in wanted} == wanted
+
+    directory.modify(f"dn: {user_dn('dan')}\nchangetype: modify\nreplace: sn\nsn: Underhill\n")
+    listed = [user["username"] for user in site.json("users") if user["lastName"] == "Underhill"]
+    assert site.usernames("--search", "underhill") == listed
+
+    assert site.run("users", "list").stderr == ""
+    code, screen = site.on_terminal(["users", "list"])
+    assert (code, "Listing users" in screen, "Straße" in screen) == (0, True, True)
+    assert "Working on axb, 2 of 2" in site.on_terminal(["users", "disable", "a_b", "axb"])[1]
 
 
 def test_listing_users_and_groups(site, cluster, directory):

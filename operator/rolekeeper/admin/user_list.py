@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from rolekeeper.api.errors import RolekeeperError
@@ -42,7 +43,9 @@ class Filter:
         )
 
 
-async def list_users(realm: Realm, wanted: Filter, *, partial: bool) -> list[Json]:
+async def list_users(
+    realm: Realm, wanted: Filter, *, partial: bool, progress: Callable[[str], None]
+) -> list[Json]:
     """Reading the list imports the directories' users. With `partial`, a directory may fail."""
     columns = await UserColumns.of(realm)
     users = sorted(
@@ -58,6 +61,7 @@ async def list_users(realm: Realm, wanted: Filter, *, partial: bool) -> list[Jso
 
     rows: list[Json] = []
     for start in range(0, len(users), _AT_ONCE):
+        progress(f"{start:,} of {len(users):,}")
         rows += filter(None, await asyncio.gather(*map(row_of, users[start : start + _AT_ONCE])))
     return rows
 
@@ -74,7 +78,7 @@ async def _candidates(realm: Realm, wanted: Filter, partial: bool) -> list[Json]
         raise RolekeeperError(f"--group: Keycloak has no group {path}: `rolekeeper groups` lists the paths")
     if wanted.federated is False:
         return await stored_users(realm)
-    return await matching_users(realm, "", partial=partial)
+    return await matching_users(realm, wanted.text, partial=partial)
 
 
 def searched_text(user: Json) -> str:
@@ -83,7 +87,9 @@ def searched_text(user: Json) -> str:
 
 def search_query(text: str) -> dict[str, str]:
     """Keycloak reads quotes, wildcards and prefixes, and folds case its own way: so it gets a plain part."""
-    plain = max(re.findall(r"[-.@0-9A-Za-z]+", text), key=len, default="")
+    parts = re.findall(r"[-.@0-9a-z]+", text.lower())
+    # Any of these may stand for all or half of a ß.
+    plain = max((piece for part in parts for piece in re.split("^s+|ss+|s$", part)), key=len, default="")
     return {"search": f"*{plain}*"} if plain else {}
 
 

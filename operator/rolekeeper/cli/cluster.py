@@ -1,11 +1,13 @@
 """How a command reaches the cluster."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from rolekeeper.cli.output.help import Command
+from rolekeeper.cli.output.progress import spinner
 from rolekeeper.kube.choice import CHOSEN
 
 if TYPE_CHECKING:
@@ -45,13 +47,15 @@ class ClusterCommand(Command):
         self.params = [*self.params, *typer.main.get_command(holder).params]
 
 
-def with_cluster(work: Callable[["Kube"], Awaitable[T]]) -> T:
+def with_cluster(work: Callable[["Kube"], Awaitable[T]], doing: str = "") -> T:
+    """`doing` is shown meanwhile, but not until a credential plugin has had its say."""
     import asyncio
 
     from rolekeeper.kube.client import connect
 
     async def connected() -> T:
         async with connect() as kube:
-            return await work(kube)
+            with spinner(doing) if doing else nullcontext():
+                return await work(kube)
 
     return asyncio.run(connected())

@@ -1,9 +1,8 @@
 """Where the policy comes from: files, or else the cluster."""
 
 import gc
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from rolekeeper.api.text import printable
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.deployed import Deployed, policy_in
 from rolekeeper.cli.options import Kustomize
+from rolekeeper.cli.output.progress import spinner
 from rolekeeper.cli.output.terminal import complain
 from rolekeeper.files import Problem, read
 from rolekeeper.files.paths import STDIN
@@ -22,16 +22,8 @@ from rolekeeper.rules.inventory import Inventory
 @contextmanager
 def working(message: str) -> Iterator[None]:
     """A long step that only builds things up."""
-    with _spinner(message), _collector_paused():
+    with spinner(message), _collector_paused():
         yield
-
-
-def _spinner(message: str) -> AbstractContextManager[object]:
-    if not sys.stderr.isatty():
-        return nullcontext()
-    from rich.console import Console
-
-    return Console(stderr=True).status(message)
 
 
 @contextmanager
@@ -82,8 +74,11 @@ class Reading:
     def cluster(self) -> Inventory:
         from rolekeeper.kube import objects
 
-        with working("Listing the cluster's objects"):
-            found = with_cluster(lambda kube: objects.read_inventory(kube, self.base_namespace, self.quota))
+        with _collector_paused():
+            found = with_cluster(
+                lambda kube: objects.read_inventory(kube, self.base_namespace, self.quota),
+                "Listing the cluster's objects",
+            )
         if not (self.allow_empty or found.sources.documents):
             raise _nothing_in("the cluster", "check the kubeconfig's context")
         return found

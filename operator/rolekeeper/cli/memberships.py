@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rolekeeper.api.errors import RolekeeperError
-from rolekeeper.cli.inputs import working
 from rolekeeper.cli.realm import KeycloakOptions
 from rolekeeper.review.diff.memberships import declared_groups
 from rolekeeper.review.questions.principals import Memberships
@@ -49,7 +48,5 @@ def read_memberships(
             raise RolekeeperError("\n".join(unseen))
         return found
 
-    with working("Asking Keycloak"):
-        return Memberships(
-            KeycloakOptions(url, realm, inventory.base_namespace).run(read), from_keycloak=True
-        )
+    found = KeycloakOptions(url, realm, inventory.base_namespace).run(read, "Asking Keycloak")
+    return Memberships(found, from_keycloak=True)

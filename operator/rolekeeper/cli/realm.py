@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -10,6 +11,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import BASE_NAMESPACE, KEYCLOAK_ADMIN_SECRET, REALM
 from rolekeeper.cli.cluster import with_cluster
 from rolekeeper.cli.options import BaseNamespace, Format, KeycloakUrl, Output, RealmName
+from rolekeeper.cli.output.progress import spinner
 
 if TYPE_CHECKING:
     from rolekeeper.keycloak.realm import Realm
@@ -31,21 +33,26 @@ class KeycloakOptions:
         if not self.keycloak_url:
             raise RolekeeperError("give Keycloak's address with --keycloak-url or ROLEKEEPER_KEYCLOAK_URL")
 
-    def run(self, work: Callable[["Kube", "Realm"], Awaitable[T]], timeout: int = 30) -> T:
+    def run(self, work: Callable[["Kube", "Realm"], Awaitable[T]], doing: str = "", timeout: int = 30) -> T:
+        """`doing` is shown meanwhile, unless `work` shows its own progress."""
         from rolekeeper.keycloak.realm import Credentials, Realm
         from rolekeeper.kube.secrets import read_secret
 
         async def logged_in(kube: "Kube") -> T:
             url = self.keycloak_url
             assert url
-            credentials = Credentials.of(await read_secret(kube, self.base_namespace, KEYCLOAK_ADMIN_SECRET))
-            realm = Realm(url, self.realm, credentials, timeout=timeout)
+            with spinner("Reading Keycloak's credentials"):
+                secret = await read_secret(kube, self.base_namespace, KEYCLOAK_ADMIN_SECRET)
+            realm = Realm(url, self.realm, Credentials.of(secret), timeout=timeout)
             try:
-                if await realm.find() is None:
-                    raise RolekeeperError(f"Keycloak at {url} has no realm {self.realm}: check --realm")
-                return await work(kube, realm)
+                with spinner("Logging in to Keycloak"):
+                    if await realm.find() is None:
+                        raise RolekeeperError(f"Keycloak at {url} has no realm {self.realm}: check --realm")
+                with spinner(doing) if doing else nullcontext():
+                    return await work(kube, realm)
             finally:
-                await realm.log_out()
+                with spinner("Logging out of Keycloak"):
+                    await realm.log_out()
                 await realm.close()
 
         return with_cluster(logged_in)

@@ -74,7 +74,7 @@ def load_rules(
         return usable(read_inventory(files, namespace, base_namespace, quota, exclude)).rules
     from rolekeeper.kube.cache_reader import CacheReader
 
-    return with_cluster(lambda kube: CacheReader(kube, base_namespace).read()).rules
+    return with_cluster(lambda kube: CacheReader(kube, base_namespace).read(), "Reading the rule cache").rules
 
 
 def _lines() -> Iterator[str]:

@@ -1,11 +1,13 @@
 """`rolekeeper federations`."""
 
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rolekeeper.api.names import Json
+from rolekeeper.cli.output.progress import spinner
 from rolekeeper.cli.output.results import Results
 from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
 
@@ -37,7 +39,8 @@ def try_connection(
     from rolekeeper.admin import federations
 
     results = Results(options.output)
-    written = federations.specs_in(files, options.base_namespace) if files else {}
+    with spinner("Reading files") if files else nullcontext():
+        written = federations.specs_in(files, options.base_namespace) if files else {}
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         async def one(name: str) -> Json:
@@ -66,5 +69,5 @@ def sync(
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         await results.each(names, partial(directories.sync, kube, keycloak, options.base_namespace))
 
-    options.run(work, _SYNC_TIMEOUT)
+    options.run(work, timeout=_SYNC_TIMEOUT)
     results.finish()

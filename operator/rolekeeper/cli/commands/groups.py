@@ -26,5 +26,5 @@ def list_(options: KeycloakOptions) -> None:
         cache = await CacheReader(kube, options.base_namespace).read()
         return await group_list.rows(keycloak, cache.rules.groups)
 
-    rows = options.run(read)
+    rows = options.run(read, "Listing groups")
     print_list(options.output, "groups", rows, {key: key for key in ("path", "federation", "roles")})

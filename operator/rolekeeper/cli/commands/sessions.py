@@ -48,7 +48,7 @@ def list_(
     """List sessions, offline ones too."""
     from rolekeeper.admin import sessions
 
-    rows = options.run(lambda _, keycloak: sessions.rows(keycloak, user))
+    rows = options.run(lambda _, keycloak: sessions.rows(keycloak, user), "Listing sessions")
     print_list(options.output, "sessions", rows or [], _COLUMNS)
     if rows is None:
         complain(f"{user}: no such user in the realm {options.realm}", "error")

@@ -14,7 +14,7 @@ def status(base_namespace: BaseNamespace = BASE_NAMESPACE, output: Output = Form
     """Show whether the operator, the cache, the protection and the truststore are healthy. Exits 1 if not."""
     from rolekeeper.kube.health import examine
 
-    parts = with_cluster(lambda kube: examine(kube, base_namespace))
+    parts = with_cluster(lambda kube: examine(kube, base_namespace), "Asking the cluster")
     healthy = all(part.healthy for part in parts)
     if output is Format.JSON:
         print_json({"healthy": healthy, "parts": [asdict(part) for part in parts]})

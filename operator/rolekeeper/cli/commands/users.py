@@ -9,6 +9,7 @@ import typer
 from rolekeeper.api.names import Json
 from rolekeeper.cli import prompts
 from rolekeeper.cli.output.listing import ListsByDefault, print_list
+from rolekeeper.cli.output.progress import spinner
 from rolekeeper.cli.output.results import Results
 from rolekeeper.cli.output.terminal import NO, complain
 from rolekeeper.cli.realm import KeycloakOptions, keycloak_command
@@ -63,8 +64,9 @@ def list_(
     )
 
     async def read(kube: "Kube", keycloak: "Realm") -> tuple[list[Json], list[str]]:
-        unseen = [] if federated is False else await unseen_users(kube, keycloak, options.base_namespace)
-        return await list_users(keycloak, wanted, partial=bool(unseen)), unseen
+        with spinner("Listing users") as progress:
+            unseen = [] if federated is False else await unseen_users(kube, keycloak, options.base_namespace)
+            return await list_users(keycloak, wanted, partial=bool(unseen), progress=progress), unseen
 
     rows, unseen = options.run(read)
     print_list(options.output, "users", rows, _COLUMNS)
@@ -157,7 +159,8 @@ def _for_each(
     results = Results(options.output)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
-        resources = await UserResources.read(kube, options.base_namespace) if in_the_way else None
+        with spinner("Listing the User resources"):
+            resources = await UserResources.read(kube, options.base_namespace) if in_the_way else None
 
         async def one(name: str) -> str:
             user = await existing_user(keycloak, name)

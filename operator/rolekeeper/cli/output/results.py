@@ -8,6 +8,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import printable
 from rolekeeper.cli.options import Format
+from rolekeeper.cli.output.progress import spinner
 from rolekeeper.cli.output.terminal import COULD_NOT_RUN, NO, complain, print_json
 
 
@@ -21,13 +22,15 @@ class Results:
         """`act` returns a message, or the fields of a result. One failure does not stop the rest."""
         from rolekeeper.keycloak.realm import Unavailable
 
-        for name in dict.fromkeys(names):
+        distinct = dict.fromkeys(names)
+        for number, name in enumerate(distinct, 1):
             try:
                 if self._keycloak_lost:
                     raise RolekeeperError("not tried, since Keycloak is unavailable")
                 if not name.isprintable():
                     raise RolekeeperError("is no name: it has a character that cannot be printed")
-                done = await act(name)
+                with spinner(f"Working on {name}, {number} of {len(distinct)}"):
+                    done = await act(name)
             except RolekeeperError as error:
                 self._keycloak_lost |= isinstance(error, Unavailable)
                 done = {"ok": False, "message": str(error)}
