@@ -4,8 +4,7 @@ import time
 
 from benchmarks.load import SERVER_CORE, Load, on_core, write_requests
 from benchmarks.row import Row
-from benchmarks.traffic import ROLES, forward_auth, held_by
-from benchmarks.workload import namespace_of, reference_of
+from benchmarks.traffic import ROLES, always_allowed, bindings
 from testbed.authorizer_process import AuthorizerProcess
 from testbed.cache import create, read_cache
 from testbed.objects import identity
@@ -27,12 +26,9 @@ _STEPS = (
 def under_change(stage, issuer):
     stage.fill(ROLES)
     cluster = stage.cluster
-    groups = [
-        identity("UserGroup", f"group-{group}", roles=list(map(reference_of, held_by(group))))
-        for group in range(_GROUPS)
-    ]
+    groups = bindings(_GROUPS)
     tokens = [issuer.token(f"/group-{group}", "/changing") for group in range(_GROUPS)]
-    file = write_requests(stage.folder / "allowed.requests", _always_allowed(tokens))
+    file = write_requests(stage.folder / "allowed.requests", always_allowed(tokens))
     with on_core(SERVER_CORE):
         server = AuthorizerProcess(stage.folder, "--issuer", issuer.url, KUBECONFIG=cluster.kubeconfig)
     with server, stage.operator():
@@ -52,14 +48,6 @@ def under_change(stage, issuer):
     yield Row("authorizer: failed requests while the policy changes", "", outcome.failures(200), at_most=0)
     for what, seconds in took.items():
         yield Row(f"authorizer: slowest changed {what} to count", "ms", max(seconds), at_most=1)
-
-
-def _always_allowed(tokens):
-    for new in range(50):
-        for group, token in enumerate(tokens):
-            for number in held_by(group):
-                uri = f"/apps/app{number}.example.com/v1/namespaces/{namespace_of(number)}/fabrics/id{new}"
-                yield forward_auth(token, "GET", uri)
 
 
 def _seconds_to_count(cluster, server, token, obj, spec, status):

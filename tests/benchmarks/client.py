@@ -25,8 +25,8 @@ class Client:
     def __exit__(self, *_):
         self._connection.close()
 
-    def create(self, role):
-        self._request("POST", ROLES.path(role["metadata"]["namespace"]), json.dumps(role).encode())
+    def create(self, obj, resource=ROLES):
+        self._request("POST", resource.path(obj["metadata"]["namespace"]), json.dumps(obj).encode())
 
     def delete(self, role):
         self._request("DELETE", ROLES.path(role["metadata"]["namespace"], role["metadata"]["name"]))

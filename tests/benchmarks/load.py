@@ -59,7 +59,8 @@ def write_requests(file, requests):
     """Each is (method, path, headers, body)."""
     with file.open("w", newline="") as out:
         for method, path, headers, body in requests:
-            headers = {"Host": HOST, **headers, **({"Content-Length": len(body)} if body else {})}
+            host = {} if "host" in headers else {"Host": HOST}
+            headers = {**host, **headers, **({"Content-Length": len(body)} if body else {})}
             lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
             out.write(f"{method} {path} HTTP/1.1\r\n{lines}\r\n{body or ''}\0")
     return file

@@ -1,5 +1,6 @@
 """Our operator and the bare one, started in turns on the same roles."""
 
+import itertools
 import re
 import sys
 import time
@@ -10,6 +11,7 @@ from statistics import median
 from benchmarks.client import Client
 from benchmarks.flips import Contents, Flips
 from benchmarks.row import Row
+from benchmarks.timing import wait_until_idle
 from benchmarks.workload import namespace_of, numbered_role
 from rolekeeper.api.names import RULE_CACHE
 from rolekeeper.kube.resources import CONFIG_MAPS
@@ -17,15 +19,16 @@ from testbed.processes import Server
 from testbed.tools import environment
 
 _BARE = "bare"
-_PROBES = [numbered_role(number, f"probe-{number}") for number in range(8)]
+_PROBES = 15
 _IDLE_SECONDS = 0.3  # longer than the operator's pause between flips
+_serial = itertools.count()  # a name that was used before would find its shard still there
 
 
 def race(stage, roles, rounds, latency_target):
     stage.fill(roles)
     ours, bare = defaultdict(list), defaultdict(list)
     for _ in range(rounds):
-        _run_ours(stage, ours)
+        run_ours(stage, ours)
         _run_bare(stage, bare)
     for work, unit, figure, target in (
         ("new role to published cache", "ms", "latency", latency_target),
@@ -36,16 +39,17 @@ def race(stage, roles, rounds, latency_target):
         yield Row(f"{work}, {roles:,} roles", unit, *medians, "bare kopf", at_most=target)
 
 
-def _run_ours(stage, figures):
+def run_ours(stage, figures):
+    """Adds to the lists `start`, `latency` and `memory`."""
     cluster = stage.cluster
     operator = cluster.start_operator(wait=False)
-    figures["start"].append(_seconds_until(operator, lambda: operator.probe("/readyz") == 200))
+    figures["start"].append(seconds_until(operator, lambda: operator.probe("/readyz") == 200))
     assert operator.metric("rolekeeper_roles", state="ready") > stage.roles, "ready, but not with every role"
     with Client(cluster) as client, Flips(cluster, RULE_CACHE) as flips:
-        caused = _create_probes(client, flips, figures)
-        figures["memory"].append(_peak_mebibytes(operator))
+        caused = _create_probes(operator, client, flips, figures)
+        figures["memory"].append(peak_mebibytes(operator))
         contents = Contents(client, cluster.namespace)
-        for probe, flip in zip(_PROBES, caused, strict=True):
+        for probe, flip in caused:
             assert f"{namespace_of(0)}:{probe['metadata']['name']}" in contents.roles(flip)
             client.delete(probe)
         while any("probe" in reference for reference in contents.roles(flips.next())):
@@ -64,18 +68,18 @@ def _run_bare(stage, figures):
     command = [sys.executable, "-P", script, cluster.namespace, _BARE, str(stage.roles)]
     operator = Server(command, log_file, environment(KUBECONFIG=cluster.kubeconfig))
     try:
-        figures["start"].append(_seconds_until(operator, lambda: "has every role" in operator.log()))
+        figures["start"].append(seconds_until(operator, lambda: "has every role" in operator.log()))
         with Client(cluster) as client, Flips(cluster, _BARE) as flips:
-            caused = _create_probes(client, flips, figures)
-            figures["memory"].append(_peak_mebibytes(operator))
-            for probe, flip in zip(_PROBES, caused, strict=True):
+            caused = _create_probes(operator, client, flips, figures)
+            figures["memory"].append(peak_mebibytes(operator))
+            for probe, flip in caused:
                 assert flip.data["changed"] == probe["metadata"]["name"]
                 client.delete(probe)
     finally:
         operator.kill()
 
 
-def _seconds_until(server, ready):
+def seconds_until(server, ready):
     """Call it as soon as the process exists."""
     started = time.monotonic()
     while not ready():
@@ -85,17 +89,19 @@ def _seconds_until(server, ready):
     return time.monotonic() - started
 
 
-def _create_probes(client, flips, figures):
+def _create_probes(operator, client, flips, figures):
+    wait_until_idle(operator)  # after a start, ours goes through every role's status
     caused = []
-    for probe in _PROBES:
+    for number in range(_PROBES):
+        probe = numbered_role(number, f"probe-{next(_serial)}")
         time.sleep(_IDLE_SECONDS)
         started = time.time()
         client.create(probe)
-        caused.append(flips.next())
-        figures["latency"].append(caused[-1].at - started)
+        caused.append((probe, flip := flips.next()))
+        figures["latency"].append(flip.at - started)
     return caused
 
 
-def _peak_mebibytes(server):
+def peak_mebibytes(server):
     status = Path(f"/proc/{server.process.pid}/status").read_text()
     return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) / 1024

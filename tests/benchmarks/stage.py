@@ -34,8 +34,9 @@ class Stage(ExitStack):
     @contextmanager
     def operator(self):
         """A ready leader. It stops cleanly, so that the next need not wait for the Lease."""
-        operator = self.cluster.start_operator()
+        operator = self.cluster.start_operator(wait=False)
         try:
+            operator.wait_until(lambda: operator.probe("/readyz") == 200, 600)
             yield operator
         finally:
             operator.stop()
@@ -48,7 +49,6 @@ class Stage(ExitStack):
                 self.wait_for_statuses()
         if self.roles != count:
             store_copies(self.cluster, self._grow_to(count))
-            self.wait_for_statuses()
             with self.operator() as operator:  # which publishes them
                 assert operator.metric("rolekeeper_roles", state="ready") == count + 1
 

@@ -2,6 +2,7 @@
 
 import resource
 import time
+from pathlib import Path
 from statistics import median
 
 from testbed.tools import environment, run
@@ -18,6 +19,20 @@ def cpu_seconds_each(work, questions):
     started = time.process_time()
     work(questions)
     return (time.process_time() - started) / len(questions)
+
+
+def cpu_seconds_so_far(server):
+    threads = Path(f"/proc/{server.process.pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+
+def wait_until_idle(server):
+    def is_idle():
+        before = cpu_seconds_so_far(server)
+        time.sleep(0.3)
+        return cpu_seconds_so_far(server) - before < 0.06
+
+    server.wait_until(is_idle, 300)
 
 
 def process_cpu_seconds(*command, input=None):

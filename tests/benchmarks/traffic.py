@@ -36,6 +36,22 @@ def policy_objects():
         yield identity("UserGroup", f"group-{group}", roles=references)
 
 
+def bindings(count):
+    """For a cluster, where every numbered role is a Role."""
+    return [
+        identity("UserGroup", f"group-{group}", roles=list(map(reference_of, held_by(group))))
+        for group in range(count)
+    ]
+
+
+def always_allowed(tokens):
+    for new in range(50):
+        for group, token in enumerate(tokens):
+            for number in held_by(group):
+                uri = f"/apps/app{number}.example.com/v1/namespaces/{namespace_of(number)}/fabrics/id{new}"
+                yield forward_auth(token, "GET", uri)
+
+
 def tokens(issuer, count, **options):
     """(group, token) for that many users who have not been seen before."""
     for number in itertools.islice(_serial, count):

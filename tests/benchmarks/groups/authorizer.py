@@ -1,7 +1,6 @@
 """`rolekeeper serve` under load, beside OPA and an empty handler."""
 
 import json
-import os
 import re
 import sys
 from contextlib import ExitStack
@@ -12,8 +11,11 @@ from typing import NamedTuple
 from benchmarks import opa_server, traffic
 from benchmarks.changes import under_change
 from benchmarks.load import SERVER_CORE, Load, on_core, require_wrk, write_requests
+from benchmarks.proxy_forms import form_of
 from benchmarks.row import Row
+from benchmarks.timing import cpu_seconds_so_far
 from testbed.authorizer_process import AuthorizerProcess
+from testbed.gateways import Caddy, Envoy, Traefik
 from testbed.issuer import Issuer, new_key
 from testbed.processes import HOST, Server, fetch, free_port
 from testbed.tools import environment
@@ -44,6 +46,7 @@ def rows(stage):
         with ExitStack() as servers:
             ours, opa, empty = _start(servers, stage.folder, issuer, program)
             yield from _known_tokens(stage.folder, issuer, ours, opa, empty)
+            yield from _proxies(stage.folder, issuer, ours)
             yield _new_tokens(stage.folder, issuer, ours, opa)
             yield _memory(stage.folder, issuer, curve, ours)
         yield from under_change(stage, issuer)
@@ -69,9 +72,13 @@ def _start(servers, folder, issuer, program):
     )
 
 
-def _known_tokens(folder, issuer, *contenders):
+def _questions(issuer):
     callers = list(traffic.tokens(issuer, traffic.GROUPS))
-    asked = list(traffic.questions(callers * (_PATHS // len(callers))))
+    return list(traffic.questions(callers * (_PATHS // len(callers))))
+
+
+def _known_tokens(folder, issuer, *contenders):
+    asked = _questions(issuer)
     _compare(contenders[0].server, contenders[1].server, asked[:_COMPARED] + _untrusted(issuer))
     rounds = [[_run(folder, one, asked, seconds=_SECONDS) for one in contenders] for _ in range(_ROUNDS)]
     ours, opa, empty = _medians(rounds)
@@ -81,6 +88,16 @@ def _known_tokens(folder, issuer, *contenders):
     yield Row("authorizer: p99", "ms", ours.p99, opa.p99, "OPA", at_most=1)
     yield Row("authorizer: CPU time of a request", "µs", ours.cpu, opa.cpu, "OPA", as_speed=True)
     yield Row("authorizer: CPU time of a request", "µs", ours.cpu, empty.cpu, "empty handler")
+
+
+def _proxies(folder, issuer, ours):
+    asked, gateways = _questions(issuer), (Envoy, Traefik, Caddy)
+    contenders = [ours, *(ours._replace(request=form_of(gateway, folder)) for gateway in gateways)]
+    rounds = [[_run(folder, one, asked, seconds=1) for one in contenders] for _ in range(_ROUNDS + 2)]
+    plain, *others = _medians(rounds)
+    for gateway, figures in zip(gateways, others, strict=True):
+        work = f"authorizer: requests as {gateway.__name__} sends them"
+        yield Row(work, "a second", figures.rate, plain.rate, "nginx's form", at_least=0.85)
 
 
 def _new_tokens(folder, issuer, *contenders):
@@ -121,21 +138,16 @@ def _check_audit(server):
 
 def _run(folder, contender, asked, **how):
     file = write_requests(folder / "load.requests", (contender.request(*question) for question in asked))
-    before = _cpu_seconds(contender.server)
+    before = cpu_seconds_so_far(contender.server)
     with Load(contender.port, file, **how) as load:
         outcome = load.wait()
     assert not outcome.failures(*contender.statuses), outcome
     assert not how.get("once") or outcome.answered == len(asked), outcome
     return Figures(
-        outcome.rate, (_cpu_seconds(contender.server) - before) / outcome.answered, outcome.p99 or 0
+        outcome.rate, (cpu_seconds_so_far(contender.server) - before) / outcome.answered, outcome.p99 or 0
     )
 
 
 def _medians(rounds):
     """For each contender."""
     return [Figures(*map(median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True)]
-
-
-def _cpu_seconds(server):
-    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

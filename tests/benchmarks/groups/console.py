@@ -8,12 +8,13 @@ from contextlib import ExitStack, closing
 from functools import partial
 from timeit import timeit
 
+from benchmarks.direct import Direct, start_keycloak
 from benchmarks.row import Row
 from benchmarks.timing import in_turns
 from testbed.admin_api import ConsoleSite, role_body
 from testbed.browser import Browser
 from testbed.front import Front
-from testbed.keycloak_server import TESTER, KeycloakServer, new_database
+from testbed.keycloak_server import TESTER
 from testbed.processes import HOST
 from testbed.realm import Realm
 from testbed.roles import url
@@ -25,20 +26,10 @@ _IMPORTED_AT_ONCE = 250
 _FILTERS = {"by name": "users?username=user-00500", "by search": "users?search=user-0050"}
 
 
-class _Direct(Front):
-    """In the place of a front, which would be measured too."""
-
-    def __init__(self, server):
-        super().__init__(lambda: server.port)
-        self.port = server.port
-
-
 def rows(stage):
     stage.fill(10_000)
     with ExitStack() as stack:
-        server = KeycloakServer(stage.folder / "keycloak", database=new_database(stage.folder / "database"))
-        stack.callback(server.kill)
-        server.wait_ready()
+        server = start_keycloak(stage.folder, stack)
         few, many = (_site(stage.cluster, server, users, stack) for users in (_FEW, _MANY))
         many.start(console=many.values["console"], resync="1h")
         stack.callback(many.operator.stop)
@@ -49,7 +40,7 @@ def rows(stage):
 
 def _site(cluster, server, users, stack):
     """With a console, and no operator running."""
-    site = ConsoleSite(cluster, Realm(_Direct(server), f"users-{users}"))
+    site = ConsoleSite(cluster, Realm(Direct(server), f"users-{users}"))
     site.open(keycloak={"resync": "1h"})
     stack.callback(site.console.kill)
     site.root.add_group(f"staff-{users}")

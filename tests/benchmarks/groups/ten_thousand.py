@@ -4,4 +4,4 @@ from benchmarks.race import race
 
 
 def rows(stage):
-    return race(stage, roles=10_000, rounds=2, latency_target=5)
+    return race(stage, roles=10_000, rounds=2, latency_target=2)
