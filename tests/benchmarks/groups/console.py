@@ -11,6 +11,7 @@ from timeit import timeit
 from benchmarks.direct import Direct, start_keycloak
 from benchmarks.row import Row
 from benchmarks.timing import in_turns
+from rolekeeper.kube.resources import CLUSTER_ROLES
 from testbed.admin_api import ConsoleSite, role_body
 from testbed.browser import Browser
 from testbed.front import Front
@@ -153,4 +154,6 @@ def _enforcement(site):
             assert answer.status == 200, answer.body
             eventually(lambda number=number: authorizer.forward(token, f"/{number}").status == 200)
             took.append(time.perf_counter() - started)
+    # A later group counts the roles.
+    assert site.cluster.request("DELETE", CLUSTER_ROLES.path(site.cluster.namespace, "moving"))[0] == 200
     return Row("API: slowest changed role to count, 10,000 roles", "ms", max(took), at_most=1)
