@@ -1,7 +1,6 @@
 """Groups with their roles: for the command, and in the shape of EDA's API."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 from rolekeeper.admin import role_list, users
 from rolekeeper.admin.bindings import Bindings
@@ -75,9 +74,12 @@ async def views(
     unseen = await _unseen(site, providers, partial=partial)
 
     async def with_members(group: Json) -> tuple[Json, list[Json]]:
-        members: list[Json] = []
-        with suppress(*[MembersUnknown] * partial):
+        try:
             members = [] if federation_of(group["path"]) in unseen else await members_of(site.realm, group)
+        except MembersUnknown:
+            if not partial:
+                raise
+            members = []
         return view(group, bindings, providers, members), sorted(members, key=lambda user: user["username"])
 
     found = await for_each(groups, with_members)

@@ -1,7 +1,6 @@
 """How a command reaches the cluster."""
 
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
@@ -55,7 +54,7 @@ def with_cluster(work: Callable[["Kube"], Awaitable[T]], doing: str = "") -> T:
 
     async def connected() -> T:
         async with connect() as kube:
-            with spinner(doing) if doing else nullcontext():
+            with spinner(doing):
                 return await work(kube)
 
     return asyncio.run(connected())

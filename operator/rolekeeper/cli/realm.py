@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -48,7 +47,7 @@ class KeycloakOptions:
                 with spinner("Logging in to Keycloak"):
                     if await realm.find() is None:
                         raise RolekeeperError(f"Keycloak at {url} has no realm {self.realm}: check --realm")
-                with spinner(doing) if doing else nullcontext():
+                with spinner(doing):
                     return await work(kube, realm)
             finally:
                 with spinner("Logging out of Keycloak"):

@@ -1,6 +1,5 @@
 """`rolekeeper federations`."""
 
-from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,8 +38,10 @@ def try_connection(
     from rolekeeper.admin import federations
 
     results = Results(options.output)
-    with spinner("Reading files") if files else nullcontext():
-        written = federations.specs_in(files, options.base_namespace) if files else {}
+    written = {}
+    if files:
+        with spinner("Reading files"):
+            written = federations.specs_in(files, options.base_namespace)
 
     async def work(kube: "Kube", keycloak: "Realm") -> None:
         async def one(name: str) -> Json:

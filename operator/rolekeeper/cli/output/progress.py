@@ -9,8 +9,11 @@ from rolekeeper.api.text import printable
 
 @contextmanager
 def spinner(message: str) -> Iterator[Callable[[str], None]]:
-    """Yields a way to say how far it has come. Print nothing within: it would go to standard error."""
-    if not sys.stderr.isatty():
+    """Yields a way to say how far it has come. With no message there is no spinner.
+
+    Print nothing within: it would go to standard error.
+    """
+    if not (message and sys.stderr.isatty()):
         yield lambda _: None
         return
     from rich.console import Console

@@ -74,7 +74,7 @@ class Editor:
             if action == "confirm":
                 return form.raw("confirmed") == agreement(plan)
             # A plan does not know what realm roles a group brings.
-            in_doubt = self.visit.backends.settings.trust.trust_realm_roles or self.is_stale(plan)
+            in_doubt = self.visit.trusts_realm_roles or self.is_stale(plan)
             return action != "download" and not (self.always_preview or plan.changes or in_doubt)
 
         try:

@@ -64,6 +64,10 @@ class Visit:
         return self.backends.site
 
     @property
+    def trusts_realm_roles(self) -> bool:
+        return self.backends.settings.trust.trust_realm_roles
+
+    @property
     def me(self) -> Login:
         if self.login is None:
             raise LoggedOut("your login has expired")

@@ -98,7 +98,7 @@ async def _principal(visit: Visit) -> tuple[Principal, bool]:
     visit.need("GET", "groups")
     if not name:
         raise Invalid("name: is required")
-    trusted = visit.backends.settings.trust.trust_realm_roles
+    trusted = visit.trusts_realm_roles
     if kind == "group":
         if (path := group_path(name)) not in site.rules().groups and path not in await group_list.paths(site):
             raise Invalid(f"name: there is no group {brief(path)}")

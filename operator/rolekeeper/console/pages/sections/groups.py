@@ -98,7 +98,7 @@ async def _read(visit: Visit, uuid: str) -> tuple[Json, bool]:
 @router.get("/{uuid}")
 async def show_group(visit: Visiting, uuid: str) -> Response:
     (group, members_known), rules = await _read(visit, uuid), visit.site.rules()
-    trusted = visit.backends.settings.trust.trust_realm_roles
+    trusted = visit.trusts_realm_roles
     access = await effective(
         rules, await reach.group_principal(visit.site, group["path"], trust_realm_roles=trusted)
     )

@@ -204,7 +204,7 @@ async def show_user(visit: Visiting, uuid: str) -> Response:
     )
     access = None
     if visit.may("GET", "groups") or uuid == visit.me.caller.user_id:
-        trusted = visit.backends.settings.trust.trust_realm_roles
+        trusted = visit.trusts_realm_roles
         access = await effective(
             site.rules(), await reach.principal_of(site, user, trust_realm_roles=trusted)
         )
