@@ -231,6 +231,16 @@ def test_the_least_roles_do_for_every_kind(site, directory):
     eventually(lambda: not site.can_log_in("ann") and site.provider("corp") is None)
 
 
+def test_a_new_users_last_login_is_unknown_to_an_account_that_cannot_read_events(site):
+    site.keycloak.create(eventsEnabled=True)
+    site.use_account_with(*LEAST_ROLES)
+    site.start(resync="1h")  # so the status is the one that was written at the creation
+    site.state("User", "admin", "Synced")
+    site.cluster.apply(identity("User", "ann", enabled=True))
+    site.state("User", "ann", "Synced")
+    assert site.status("User", "ann")["lastSuccessfulLogin"] == "unknown"
+
+
 def test_a_password_policy_changes_nothing_else_in_the_realm(site):
     lifespans = {"cibaExpiresIn": "77", "cibaInterval": "7", "parRequestUriLifespan": "88", "own": "x"}
     theirs = {"oauth2DeviceCodeLifespan": 99, "oauth2DevicePollingInterval": 9, "attributes": lifespans}

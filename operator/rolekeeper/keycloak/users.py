@@ -123,15 +123,16 @@ class UserColumns:
 
     realm: Realm
     providers: dict[str, str]  # names by id
-    keeps_logins: bool
+    sees_logins: bool  # the realm keeps them, and our account may read them
     email_is_username: bool
 
     @classmethod
     async def of(cls, realm: Realm) -> "UserColumns":
         settings = await realm.get()
-        logins = settings.get("eventsEnabled") and "LOGIN" in (settings.get("enabledEventTypes") or ["LOGIN"])
+        kept = settings.get("eventsEnabled") and "LOGIN" in (settings.get("enabledEventTypes") or ["LOGIN"])
+        sees_logins = bool(kept) and await user_events(realm, "LOGIN", max=0) is not None
         names = {found["id"]: found["name"] for found in await providers(realm)}
-        return cls(realm, names, bool(logins), bool(settings.get("registrationEmailAsUsername")))
+        return cls(realm, names, sees_logins, bool(settings.get("registrationEmailAsUsername")))
 
     def federation_of(self, user: Json) -> str | None:
         link: str | None = user.get("federationLink")
@@ -144,7 +145,7 @@ class UserColumns:
     def row_of_new(self, user: Json) -> Json:
         """Of one who was created just now, and so has not tried to log in."""
         failures = {"numFailures": 0, "lastFailure": 0, "disabled": False}
-        return self._row(user, failures, "never" if self.keeps_logins else "unknown")
+        return self._row(user, failures, "never" if self.sees_logins else "unknown")
 
     def profile(self, user: Json) -> Json:
         """The columns that cost no request."""
@@ -163,7 +164,7 @@ class UserColumns:
         }
 
     async def _last_login(self, user: Json) -> str:
-        events = await user_events(self.realm, "LOGIN", user=user["id"], max=1) if self.keeps_logins else None
+        events = await user_events(self.realm, "LOGIN", user=user["id"], max=1) if self.sees_logins else None
         if events is None:
             return "unknown"
         return moment(events[0]["time"]) if events else "never"
