@@ -50,6 +50,10 @@ class Bindings:
     def holding(self, reference: str) -> list[str]:
         return sorted(path for path, binding in self.by_path.items() if reference in binding.roles)
 
+    def laid_over(self, rules: RuleSet) -> RuleSet:
+        """The operator may lag behind."""
+        return replace(rules, groups={**rules.groups, **self.by_path})
+
     def is_taken(self, name: str) -> bool:
         return any(claim.name == name for claim in self.objects)
 

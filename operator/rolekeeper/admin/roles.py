@@ -49,7 +49,9 @@ class RoleWrite:
         return Plan(before, after, apply, changes_in(self.effects))
 
 
-async def creation(guard: Guard, namespace: str | None, name: str, spec: Json) -> RoleWrite:
+async def creation(
+    guard: Guard, bindings: Bindings, namespace: str | None, name: str, spec: Json
+) -> RoleWrite:
     site, reference = guard.site, reference_to(namespace, name)
     if not is_object_name(name):
         raise Invalid("name: must be up to 253 lower-case letters, digits, '-' and '.', as an object's name")
@@ -58,21 +60,23 @@ async def creation(guard: Guard, namespace: str | None, name: str, spec: Json) -
     found = await resources.get(name)
     if reference == ADMINISTRATOR or (found and not (is_unfinished(found, spec) and found["spec"] == spec)):
         raise AlreadyExists(f"name: the role {reference} exists already")
-    return await _checked(guard, resources, reference, None, found or resources.draft(name, spec))
+    return await _checked(guard, bindings, resources, reference, None, found or resources.draft(name, spec))
 
 
-async def replacement(guard: Guard, namespace: str | None, name: str, spec: Json) -> RoleWrite:
+async def replacement(
+    guard: Guard, bindings: Bindings, namespace: str | None, name: str, spec: Json
+) -> RoleWrite:
     found = await _changeable(guard, namespace, name)
     validate(spec)
     resources, reference = resources_in(guard.site, namespace), reference_to(namespace, name)
-    return await _checked(guard, resources, reference, found, {**found, "spec": spec})
+    return await _checked(guard, bindings, resources, reference, found, {**found, "spec": spec})
 
 
-async def deletion(guard: Guard, namespace: str | None, name: str) -> RoleWrite:
+async def deletion(guard: Guard, bindings: Bindings, namespace: str | None, name: str) -> RoleWrite:
     site, reference = guard.site, reference_to(namespace, name)
     found = await _changeable(guard, namespace, name)
-    write = await _checked(guard, resources_in(site, namespace), reference, found, None)
-    holders = (await Bindings.read(site)).holding(reference)
+    write = await _checked(guard, bindings, resources_in(site, namespace), reference, found, None)
+    holders = bindings.holding(reference)
     if guard.trust_realm_roles:
         holders += [group["path"] for group in await groups_mapped_to(site.realm, reference)]
     if holders:
@@ -82,7 +86,7 @@ async def deletion(guard: Guard, namespace: str | None, name: str) -> RoleWrite:
 
 
 async def create(guard: Guard, namespace: str | None, name: str, spec: Json) -> Plan:
-    write = await creation(guard, namespace, name, spec)
+    write = await creation(guard, await Bindings.read(guard.site), namespace, name, spec)
 
     async def apply(undo: Undo) -> Json:
         assert write.wanted
@@ -100,7 +104,7 @@ async def create(guard: Guard, namespace: str | None, name: str, spec: Json) -> 
 
 
 async def update(guard: Guard, namespace: str | None, name: str, spec: Json) -> Plan:
-    write = await replacement(guard, namespace, name, spec)
+    write = await replacement(guard, await Bindings.read(guard.site), namespace, name, spec)
     revokes = any(effect.narrows for effect in write.effects)
 
     async def apply(undo: Undo) -> Json:
@@ -115,7 +119,7 @@ async def update(guard: Guard, namespace: str | None, name: str, spec: Json) -> 
 
 
 async def delete(guard: Guard, namespace: str | None, name: str) -> Plan:
-    write = await deletion(guard, namespace, name)
+    write = await deletion(guard, await Bindings.read(guard.site), namespace, name)
 
     async def apply(undo: Undo) -> None:
         assert write.found
@@ -145,20 +149,20 @@ def role_in(reference: str, obj: Json | None) -> Role | None:
     return compile_role(reference, obj.get("spec")) if obj else None
 
 
-async def with_stored_bindings(guard: Guard) -> RuleSet:
-    """The operator may lag behind."""
-    return replace(guard.rules, groups={**guard.rules.groups, **(await Bindings.read(guard.site)).by_path})
-
-
 def with_roles(rules: RuleSet, changed: Mapping[str, Role | None]) -> RuleSet:
     return replace(rules, roles={key: role for key, role in {**rules.roles, **changed}.items() if role})
 
 
 async def _checked(
-    guard: Guard, resources: Resources, reference: str, found: Json | None, wanted: Json | None
+    guard: Guard,
+    bindings: Bindings,
+    resources: Resources,
+    reference: str,
+    found: Json | None,
+    wanted: Json | None,
 ) -> RoleWrite:
     """Against what is stored, and also against what is enforced if the operator lags behind."""
-    rules, stored = await with_stored_bindings(guard), role_in(reference, found)
+    rules, stored = bindings.laid_over(guard.rules), role_in(reference, found)
     later = with_roles(rules, {reference: role_in(reference, wanted)})
     changed = await effects(with_roles(rules, {reference: stored}), later, [reference], [])
     await guard.policy_change(changed)

@@ -7,6 +7,7 @@ from functools import partial
 
 from rolekeeper.admin import roles
 from rolekeeper.admin.access import changes_in, effects
+from rolekeeper.admin.bindings import Bindings
 from rolekeeper.admin.errors import Invalid
 from rolekeeper.admin.guard import Guard
 from rolekeeper.admin.manifests import Manifest, portable
@@ -63,10 +64,11 @@ class _Step:
 async def commit(guard: Guard, changes: Sequence[RoleChange]) -> Plan:
     if len({change.reference for change in changes}) < len(changes):
         raise Invalid("a transaction can change each role only once")
-    rules, steps = await roles.with_stored_bindings(guard), []
+    bindings = await Bindings.read(guard.site)
+    rules, steps = bindings.laid_over(guard.rules), []
     for change in changes:
         try:
-            write = await _checked(guard, change)
+            write = await _checked(guard, bindings, change)
             if not guard.proposing:
                 await write.resources.rehearse(write.found, write.wanted)
             steps.append(await _step(write, rules))
@@ -91,14 +93,14 @@ async def commit(guard: Guard, changes: Sequence[RoleChange]) -> Plan:
     )
 
 
-async def _checked(guard: Guard, change: RoleChange) -> RoleWrite:
+async def _checked(guard: Guard, bindings: Bindings, change: RoleChange) -> RoleWrite:
     if change.spec is None:
-        return await roles.deletion(guard, change.namespace, change.name)
+        return await roles.deletion(guard, bindings, change.namespace, change.name)
     if change.seen is None:
         found = await resources_in(guard.site, change.namespace).get(change.name)
         if not (found and is_unfinished(found, change.spec)):  # or else an earlier try has begun it
-            return await roles.creation(guard, change.namespace, change.name, change.spec)
-    return await roles.replacement(guard, change.namespace, change.name, change.spec)
+            return await roles.creation(guard, bindings, change.namespace, change.name, change.spec)
+    return await roles.replacement(guard, bindings, change.namespace, change.name, change.spec)
 
 
 async def _step(write: RoleWrite, rules: RuleSet) -> _Step:

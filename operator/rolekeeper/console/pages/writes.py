@@ -11,7 +11,8 @@ from rolekeeper.api.names import Json
 from rolekeeper.console.audit import Record, address_of
 from rolekeeper.console.errors import described
 from rolekeeper.console.pages.visit import Route, Visit
-from rolekeeper.console.turns import turn
+from rolekeeper.console.turns import guarded_turn
+from rolekeeper.rules.subject import Subject
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Write:
     target: str  # the uuid or name, by which writes take turns
     routes: Sequence[Route]
     planning: Callable[[Guard], Awaitable[Plan]]
+
+    def check_rules(self, subject: Subject) -> None:
+        for route in self.routes:
+            route.check(subject)
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,9 @@ async def attempt(
     request = ", ".join(" ".join(route) for route in write.routes)
     record = Record(request, address_of(visit.request), visit.me.caller)
     try:
-        for route in write.routes:
-            route.check(visit.subject)
-        async with turn(write.target, visit.site):
-            outcome = await _attempt(visit, write, agreed, record, or_propose=or_propose)
+        write.check_rules(visit.subject)
+        async with guarded_turn(visit.backends, visit.me.caller, write.target, write.check_rules) as guard:
+            outcome = await _attempt(guard, write, agreed, record, or_propose=or_propose)
         record.status, record.dry_run = 200, not outcome.done
     except asyncio.CancelledError:
         record.reason = "cut off as the console stopped, so it may be partly done"
@@ -53,11 +57,8 @@ async def attempt(
 
 
 async def _attempt(
-    visit: Visit, write: Write, agreed: Callable[[Plan], bool], record: Record, *, or_propose: bool
+    guard: Guard, write: Write, agreed: Callable[[Plan], bool], record: Record, *, or_propose: bool
 ) -> Attempt:
-    guard = await visit.backends.guard(visit.me.caller)
-    for route in write.routes:
-        route.check(guard.subject)
     try:
         plan = record.plan = await write.planning(guard)
     except ManagedElsewhere as error:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Query, Request, Response
@@ -19,7 +20,7 @@ from rolekeeper.console.backends import Backends
 from rolekeeper.console.errors import PreconditionFailed
 from rolekeeper.console.rest.admission import check_rules
 from rolekeeper.console.rest.models import Preview
-from rolekeeper.console.turns import turn
+from rolekeeper.console.turns import guarded_turn
 
 bearer = HTTPBearer(auto_error=False, bearerFormat="JWT")  # for the OpenAPI document: `Admission` checks it
 
@@ -84,9 +85,8 @@ class Writer:
         """`echo` gives fields as they were sent: Terraform fails if one comes back in another form."""
         record, params = self.request.state.record, self.request.path_params
         target = params.get("uuid") or params.get("name") or self.request.scope["path"]
-        async with turn(target, backends_of(self.request).site):
-            guard = await backends_of(self.request).guard(record.caller)
-            check_rules(guard.subject, self.request)
+        check = partial(check_rules, request=self.request)
+        async with guarded_turn(backends_of(self.request), record.caller, target, check) as guard:
             plan = record.plan = await planning(guard)
             self._check_version(plan)
             if self.dry_run:
