@@ -83,6 +83,16 @@ def test_where_keycloak_cannot_be_made_to_disable_all_else_is_withdrawn_and_it_i
     assert {e["involvedObject"]["name"] for e in site.cluster.events("NotRevoked")} == {"deleted", "disabled"}
     eventually(lambda: "cannot withdraw the deleted User deleted" in site.cluster.rolekeeper("status").stdout)
 
+    def hang_up(_method, path, _body):
+        if "/users/" in path and not path.endswith("/profile"):
+            raise ConnectionAbortedError
+
+    site.keycloak.front.refuse = hang_up
+    site.state("User", "disabled", "KeycloakUnavailable")
+    eventually(lambda: "deleted: cannot reach Keycloak" in site.cluster.rolekeeper("status").stdout)
+    assert site.operator.metric("rolekeeper_revocations_pending") == 2, "an outage is no all-clear"
+    site.keycloak.front.refuse = lambda *_: None
+
     site.use_account_with(*LEAST_ROLES)
     eventually(lambda: site.operator.metric("rolekeeper_revocations_pending") == 0)
     assert not site.can_log_in("deleted")

@@ -1,4 +1,5 @@
 import json
+import threading
 
 from rolekeeper.kube.resources import CONFIG_MAPS, CRDS, NAMESPACES, SECRETS, USERS
 from testbed.cache import create, read_cache
@@ -257,6 +258,43 @@ def test_among_many_a_user_enabled_by_hand_is_disabled_out_of_turn(site):
         assert asked(before, "/clients") <= 5  # one or two a resync
     eventually(lambda: asked(began, f"/{site.keycloak.realm}/users/") > 100)
     assert 0 < asked(began, "/events") < asked(began, f"/{site.keycloak.realm}/users/") / 2
+
+    site.keycloak.front.refuse = lambda _method, path, _body: "enabled=false" in path and "a directory fails"
+    eventually(lambda: "cannot list the disabled users" in site.operator.log())
+    for _ in range(3):
+        before = len(site.keycloak.requests())
+        site.edit_user("u00", enabled=True)
+        eventually(lambda: not site.admin("GET", path)["enabled"])
+        assert asked(before, "/clients") <= 5
+
+
+def test_creations_that_hang_are_eight_at_a_time_and_hold_up_no_revocation(site, directory):
+    directory.add_users(["dora", "eve"], "own")
+    federated = [identity("User", name, federation="corp", groups=["noc"]) for name in ("dora", "eve")]
+    site.cluster.apply(
+        directory.bind_secret(), directory.federation("corp"), identity("UserGroup", "noc"), *federated
+    )
+    site.start(resync="1h")
+    for name in ("admin", "dora", "eve"):
+        site.state("User", name, "Synced")
+    held, go_on = [], threading.Event()
+
+    def hold_creations(method, path, _body):
+        if method == "POST" and path.endswith("/users"):
+            held.append(path)
+            go_on.wait()
+
+    site.keycloak.front.refuse = hold_creations
+    try:
+        create(site.cluster, *(identity("User", f"new{number}", enabled=True) for number in range(20)))
+        eventually(lambda: len(held) >= 8)
+        site.cluster.apply(identity("User", "dora", federation="corp", groups=[]))
+        site.delete("User", "eve")
+        eventually(lambda: site.groups_of("dora") == site.groups_of("eve") == [], 25)  # ahead of any timeout
+        assert len(held) == 8
+    finally:
+        go_on.set()
+    eventually(lambda: site.admin("GET", "users/count?emailVerified=false&username=new") == 20, 60)
 
 
 def test_lists_are_whole_past_the_page_size(site):

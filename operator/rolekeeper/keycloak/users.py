@@ -117,22 +117,22 @@ async def local_passwords(realm: Realm, user: Json) -> list[Json]:
     return [credential for credential in stored if credential["type"] == "password" and credential.get("id")]
 
 
-@dataclass(frozen=True)
+@dataclass
 class UserColumns:
     """Fills the columns of EDA's Users page, at two requests a user."""
 
     realm: Realm
     providers: dict[str, str]  # names by id
-    sees_logins: bool  # the realm keeps them, and our account may read them
+    keeps_logins: bool
     email_is_username: bool
+    _has_read_logins: bool = False  # which our account may lack the right to do
 
     @classmethod
     async def of(cls, realm: Realm) -> "UserColumns":
         settings = await realm.get()
-        kept = settings.get("eventsEnabled") and "LOGIN" in (settings.get("enabledEventTypes") or ["LOGIN"])
-        sees_logins = bool(kept) and await user_events(realm, "LOGIN", max=0) is not None
+        logins = settings.get("eventsEnabled") and "LOGIN" in (settings.get("enabledEventTypes") or ["LOGIN"])
         names = {found["id"]: found["name"] for found in await providers(realm)}
-        return cls(realm, names, sees_logins, bool(settings.get("registrationEmailAsUsername")))
+        return cls(realm, names, bool(logins), bool(settings.get("registrationEmailAsUsername")))
 
     def federation_of(self, user: Json) -> str | None:
         link: str | None = user.get("federationLink")
@@ -142,10 +142,10 @@ class UserColumns:
         """With the keys of a User's status."""
         return self._row(user, await login_failures(self.realm, user), await self._last_login(user))
 
-    def row_of_new(self, user: Json) -> Json:
+    async def row_of_new(self, user: Json) -> Json:
         """Of one who was created just now, and so has not tried to log in."""
         failures = {"numFailures": 0, "lastFailure": 0, "disabled": False}
-        return self._row(user, failures, "never" if self.sees_logins else "unknown")
+        return self._row(user, failures, "never" if self._has_read_logins else await self._last_login(user))
 
     def profile(self, user: Json) -> Json:
         """The columns that cost no request."""
@@ -164,9 +164,10 @@ class UserColumns:
         }
 
     async def _last_login(self, user: Json) -> str:
-        events = await user_events(self.realm, "LOGIN", user=user["id"], max=1) if self.sees_logins else None
+        events = await user_events(self.realm, "LOGIN", user=user["id"], max=1) if self.keeps_logins else None
         if events is None:
             return "unknown"
+        self._has_read_logins = True
         return moment(events[0]["time"]) if events else "never"
 
 

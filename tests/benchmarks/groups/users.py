@@ -13,6 +13,7 @@ from benchmarks.direct import Direct, start_keycloak
 from benchmarks.row import Row
 from benchmarks.stage import Stage
 from benchmarks.timing import in_turns, wait_until_idle
+from rolekeeper.api.names import LEDGER
 from rolekeeper.kube.resources import USERS
 from testbed.front import Front
 from testbed.keycloak_server import TESTER
@@ -37,6 +38,7 @@ def rows(_stage):
         for site in (few, plain):
             site.keycloak.create()
         _plain_seconds(few, server)  # which warms Keycloak up too
+        before = _ledger_writes(many)
         took = in_turns(
             _ROUNDS, ours=partial(_apply, many, _FEW), plain=partial(_plain_seconds, plain, server)
         )
@@ -48,6 +50,7 @@ def rows(_stage):
             "plain requests, one at a time",
             at_most=2.5,
         )
+        yield Row("writes of the ledger for those 300", "", (_ledger_writes(many) - before) // _ROUNDS)
         many.operator.stop()
         with Front(lambda: server.port) as front:
             yield from _enabled_by_hand(Site(stage.cluster, Realm(front, "many")))
@@ -57,6 +60,10 @@ def rows(_stage):
 def _profile(number):
     fields = {"firstName": "First", "lastName": "Last", "email": f"user-{number:05}@example.com"}
     return {"username": f"user-{number:05}", "enabled": number % _DISABLED_EVERY > 0, **fields}
+
+
+def _ledger_writes(site):
+    return sum(write.name == LEDGER for write in site.cluster.writes())
 
 
 def _next_numbers(site, count):

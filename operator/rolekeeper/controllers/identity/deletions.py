@@ -11,6 +11,7 @@ from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.identity.request import NOT_REVOKED
 from rolekeeper.controllers.runtime.claims import CachedClaim
 from rolekeeper.controllers.runtime.reconciler import Context
+from rolekeeper.controllers.runtime.workers import Slot
 from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Realm, Unavailable
 from rolekeeper.kube import events
 from rolekeeper.kube.informer import Informer
@@ -28,7 +29,7 @@ Release = Callable[[Realm, Ledger, str, Entry], Awaitable[None]]
 class _Failure(NamedTuple):
     why: str
     retry_at: float
-    access_remains: bool
+    access_remains: bool  # from a refusal until a success: an outage is no all-clear
 
 
 class Deletions(Generic[S]):
@@ -128,7 +129,7 @@ class Deletions(Generic[S]):
         entries = ledger.entries(kind)
         return [(t, entries[t]) for t in due if t in entries and entries[t].epoch == epoch]
 
-    async def release(self, realm: Realm, target: str, entry: Entry) -> None:
+    async def release(self, realm: Realm, target: str, entry: Entry, slot: Slot) -> None:
         """A failure is reported and tried again, and holds up nothing else."""
         kind = self._resource.kind
         try:
@@ -140,12 +141,15 @@ class Deletions(Generic[S]):
             if not isinstance(error, Unavailable) and target not in self._failures:
                 about = events.reference(self._resource, self._settings.base_namespace, entry.name, entry.uid)
                 await events.record(self._kube, about, NOT_REVOKED, why, warning=True)
-            self._failures[target] = _Failure(why, time.monotonic() + pause, isinstance(error, NotRevoked))
+            earlier = self._failures.get(target)
+            access_remains = isinstance(error, NotRevoked) or bool(earlier and earlier.access_remains)
+            self._failures[target] = _Failure(why, time.monotonic() + pause, access_remains)
         else:
             self._failures.pop(target, None)
             self._policies.pop(entry.uid, None)
             self._ledger.entries(kind).pop(target, None)
             log.info("%s %s is gone, and was released with %s", kind, target, entry.deletion_policy)
+        slot.give_up()
         await self._ledger.save()
 
 

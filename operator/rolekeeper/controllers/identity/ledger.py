@@ -4,6 +4,7 @@ This is a stored format: every release reads format 1, and carries along fields 
 """
 
 import asyncio
+import time
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -13,12 +14,15 @@ from rolekeeper.api.claims import DeletionPolicy
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, MANAGED_BY, Json
 from rolekeeper.controllers.runtime.reconciler import Context
+from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.informer import Informer
 from rolekeeper.kube.resources import CONFIG_MAPS
 
 KEY = "ledger.json"
 _MAX_BYTES = 900_000  # for taking more on; the rest of the MiB is room for what is there to change
 _REMEMBERED_DISABLED = 1000
+# Each write is of the whole ledger, and etcd keeps every version for minutes. So a pause follows it.
+_PAUSE_PER_SECOND_WRITTEN, _LONGEST_PAUSE = 4, 0.25
 
 
 class LedgerError(RolekeeperError):
@@ -64,11 +68,15 @@ class Ledger:
         self._namespace = context.settings.base_namespace
         self.informer = informer
         self._content = Content(format=1)
+        self.times_replaced = 0  # by what others wrote, which drops all that was not saved
         self._saved = self._dump()
         self._version: str | None = None
         self._loaded = False
         self._lock = asyncio.Lock()
-        self._calls = self._calls_saved = 0  # of `save`
+        self._savers = asyncio.Lock()  # apart, so that the pause holds up no `refresh`
+        self._calls = self._calls_served = 0  # of `save`
+        self._failure: KubeError | None = None  # of the last write
+        self._next_write_at = 0.0
 
     def entries(self, kind: str) -> dict[str, Entry]:
         return self._content.entries.setdefault(kind, {})
@@ -99,6 +107,7 @@ class Ledger:
             version = found["metadata"]["resourceVersion"] if found else None
             if found and version != self._version:
                 self._content = parse((found.get("data") or {}).get(KEY, ""))
+                self.times_replaced += 1
                 self._saved = self._dump()
             elif version != self._version:
                 # We still know what is ours, but with the ledger gone no absence counts as a deletion.
@@ -109,20 +118,34 @@ class Ledger:
             self._version, self._loaded = version, True
 
     async def save(self) -> None:
-        """Callers who wait here together share one write."""
+        """Callers who wait here together share one write, or its failure."""
         self._calls = call = self._calls + 1
-        async with self._lock:
-            if call <= self._calls_saved:
-                return
-            await asyncio.sleep(0)
-            text, calls = self._dump(), self._calls
-            if text != self._saved:
-                meta: Json = {"namespace": self._namespace, "name": LEDGER, "labels": MANAGED_BY}
-                body = {"metadata": {**meta, "resourceVersion": self._version}, "data": {KEY: text}}
-                written = await self._kube.put(CONFIG_MAPS, body)
-                self._saved, self._version = text, written["metadata"]["resourceVersion"]
-                self.informer.wrote(written)
-            self._calls_saved = calls
+        times_replaced = self.times_replaced
+        async with self._savers:
+            if call > self._calls_served:
+                await asyncio.sleep(max(0, self._next_write_at - time.monotonic()))
+                async with self._lock:
+                    calls, self._failure = self._calls, None
+                    try:
+                        await self._write()
+                    except KubeError as error:
+                        self._failure = error
+                    self._calls_served = calls
+            if self._failure:
+                raise self._failure
+            if self.times_replaced != times_replaced:
+                raise KubeError(409, f"the ConfigMap {LEDGER} was changed meanwhile")
+
+    async def _write(self) -> None:
+        began, text = time.monotonic(), self._dump()
+        if text != self._saved:
+            meta: Json = {"namespace": self._namespace, "name": LEDGER, "labels": MANAGED_BY}
+            body = {"metadata": {**meta, "resourceVersion": self._version}, "data": {KEY: text}}
+            written = await self._kube.put(CONFIG_MAPS, body)
+            self._saved, self._version = text, written["metadata"]["resourceVersion"]
+            self.informer.wrote(written)
+            now = time.monotonic()
+            self._next_write_at = now + min((now - began) * _PAUSE_PER_SECOND_WRITTEN, _LONGEST_PAUSE)
 
     def _dump(self) -> str:
         entries = {kind: found for kind, found in self._content.entries.items() if found}

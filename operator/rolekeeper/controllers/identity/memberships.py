@@ -26,7 +26,7 @@ async def converge(request: Request[UserSpec], user: Json, entry: Entry) -> None
     missing = []
     for name in (name for name in entry.groups if f"/{name}" not in held):
         if group := await find_group(realm, name):
-            await request.ledger.save()  # first, so that whatever happens next it can be taken back
+            await request.save(entry)  # first, so that whatever happens next it can be taken back
             await realm.put("users", user["id"], "groups", group["id"])
         else:
             missing.append(name)

@@ -21,7 +21,7 @@ class PasswordPolicies(IdentityReconciler[PasswordPolicySpec]):
         declared = request.spec.model_dump(by_alias=True, exclude_none=True)
         entry = request.own(request.entry or Entry())
         entry.fields = sorted({*entry.fields, *declared})
-        await request.ledger.save()
+        await request.save(entry)
         settings = await apply_policy(request.realm, declared, entry.fields)
         entry.fields = sorted(declared)
         if why := conflict(settings, declared):

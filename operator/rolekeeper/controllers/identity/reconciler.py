@@ -1,11 +1,13 @@
 """What all identity kinds do alike: which objects count, resyncs, deletions and status."""
 
+import asyncio
 import math
 import time
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Generic
 
 from prometheus_client import Gauge
@@ -16,12 +18,18 @@ from rolekeeper.api.names import IDENTITY_GROUP, Json
 from rolekeeper.controllers.identity.connection import Connection
 from rolekeeper.controllers.identity.deletions import Deletions
 from rolekeeper.controllers.identity.ledger import Entry, Ledger, LedgerError
-from rolekeeper.controllers.identity.request import NOT_REVOKED, ReconcileError, Request, outcome_of
+from rolekeeper.controllers.identity.request import (
+    INCONCLUSIVE,
+    NOT_REVOKED,
+    ReconcileError,
+    Request,
+    outcome_of,
+)
 from rolekeeper.controllers.runtime.claims import CachedClaim
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.controllers.runtime.status import StatusWriter
-from rolekeeper.controllers.runtime.workers import AT_ONCE, Workers
+from rolekeeper.controllers.runtime.workers import AT_ONCE, Slot, Workers
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.informer import Informer
@@ -30,6 +38,7 @@ from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 # Resyncs are spread out, so that their cost has a bound however many objects there are.
 _SECONDS_BETWEEN_RESYNC_BATCHES = 1
 _SECONDS_BETWEEN_STATUSES_IN_A_BACKLOG = 1
+_SECONDS_BETWEEN_PASSES_IN_A_BACKLOG = 0.05  # each walks all objects, and each free slot asks for one
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,7 @@ class Result:
     details: Json = field(default_factory=dict)  # further fields of the status
     due: float = 0  # when to reconcile it again; 0 is ahead of every resync
     attempts: int = 0
+    access_remains: bool = False  # Keycloak has refused a revocation, and nothing since says otherwise
 
 
 class IdentityReconciler(Reconciler, Generic[S]):
@@ -65,7 +75,7 @@ class IdentityReconciler(Reconciler, Generic[S]):
         self._results: dict[Claim[S], Result] = {}
         self._refused: dict[Claim[S], Outcome] = {}
         self._next_resync_at = self._wrote_at = 0.0
-        self._workers = Workers(on_done=self.wake)
+        self._workers = Workers(on_free=self.wake)
         # For the objects that are being reconciled: what they wait for may come meanwhile.
         self._requeued: dict[Claim[S], list[Callable[[Outcome], bool]]] = {}
         self._deletions: Deletions[S] | None = None
@@ -126,7 +136,7 @@ class IdentityReconciler(Reconciler, Generic[S]):
         return len(self.informer.items) > AT_ONCE * batches
 
     def _revocations_pending(self) -> int:
-        refused = sum(result.outcome.reason == NOT_REVOKED for result in self._results.values())
+        refused = sum(result.access_remains for result in self._results.values())
         return refused + (self._deletions.not_revoked if self._deletions else 0)
 
     def _connection_reconciled(self) -> None:
@@ -166,6 +176,8 @@ class IdentityReconciler(Reconciler, Generic[S]):
         is_backlog = not blocker and len(cached) - len(refused) - len(self._results) > AT_ONCE
         if not await self._write_statuses(results, is_backlog=is_backlog):
             requeue_after = min(requeue_after or math.inf, _SECONDS_BETWEEN_STATUSES_IN_A_BACKLOG)
+        if is_backlog:
+            await asyncio.sleep(_SECONDS_BETWEEN_PASSES_IN_A_BACKLOG)
         for state in State:
             self._objects.labels(self._kind, state).set(states[state])
         if self._deletions and (problem := self._deletions.problem):
@@ -213,18 +225,20 @@ class IdentityReconciler(Reconciler, Generic[S]):
         """Starts deletions, then other objects. Returns the seconds until there is more to start."""
         if not (self.keycloak and self._deletions and (columns := self.keycloak.connection.columns)):
             return None
-        for target, entry in await self._deletions.due(oldest, self._can_release):
-            if self._can_release(target, entry):
-                releasing = self._deletions.release(columns.realm, target, entry)
-                self._workers.start(target, self._lane(entry, resync=False), releasing)
+        deleted = await self._deletions.due(oldest, self._can_release)
         epoch = await self._deletions.epoch()
+        for target, entry in deleted:
+            if self._can_release(target, entry):
+                releasing = partial(self._deletions.release, columns.realm, target, entry)
+                self._workers.start(target, self._lane(entry, resync=False), releasing)
         if epoch is None:
             return self.settings.keycloak_resync
         free = [cached for cached in counted if not self._deletions.pending(cached.claim.target)]
         return self._start_due(columns.realm, self.keycloak.ledger, epoch, free)
 
-    def _lane(self, entry: Entry | None, *, resync: bool) -> tuple[bool, bool]:
-        return self.asks_a_directory(entry), resync
+    def _lane(self, entry: Entry | None, *, resync: bool) -> tuple[bool, ...]:
+        """What is new has a lane of its own, so that a large apply holds up no revocation."""
+        return self.asks_a_directory(entry), not (entry and entry.id), resync
 
     def _can_release(self, target: str, entry: Entry) -> bool:
         return self._workers.can_start(target, self._lane(entry, resync=False))
@@ -246,19 +260,22 @@ class IdentityReconciler(Reconciler, Generic[S]):
                 return max(due(cached), self._next_resync_at) - now
             lane = self._lane(entries.get(target), resync=resync)
             if self._workers.can_start(target, lane):
-                self._workers.start(target, lane, self._reconcile_object(realm, ledger, epoch, cached))
+                self._workers.start(
+                    target, lane, partial(self._reconcile_object, realm, ledger, epoch, cached)
+                )
                 if resync:
                     resyncs, self._next_resync_at = resyncs + 1, now + _SECONDS_BETWEEN_RESYNC_BATCHES
         return None
 
     async def _reconcile_object(
-        self, realm: Realm, ledger: Ledger, epoch: str, cached: CachedClaim[S]
+        self, realm: Realm, ledger: Ledger, epoch: str, cached: CachedClaim[S], slot: Slot
     ) -> None:
         claim = cached.claim
         assert claim.spec
         request = Request(
             realm,
             ledger,
+            slot,
             self._kind,
             claim.name,
             cached.state.uid,
@@ -268,8 +285,10 @@ class IdentityReconciler(Reconciler, Generic[S]):
             epoch,
         )
         requeued = self._requeued[claim] = []
+        times_replaced = ledger.times_replaced
         try:
             outcome = await self._converge_or_explain(request)
+            slot.give_up()
             await ledger.save()
         except Exception as error:
             if isinstance(error, KubeError) and error.status == 409:
@@ -283,9 +302,12 @@ class IdentityReconciler(Reconciler, Generic[S]):
         pause = self.settings.keycloak_resync
         if outcome.state is State.RECONCILING:
             pause = min(pause, 0.25 * 2 ** min(attempts, 10))
-        again = any(which(outcome) for which in requeued)
+        again = ledger.times_replaced != times_replaced or any(which(outcome) for which in requeued)
         due = 0 if again else time.monotonic() + (outcome.requeue_after or pause)
-        self._results[claim] = Result(outcome, request.details, due, attempts)
+        remains = outcome.reason == NOT_REVOKED or bool(
+            earlier and earlier.access_remains and outcome.reason in INCONCLUSIVE
+        )
+        self._results[claim] = Result(outcome, request.details, due, attempts, remains)
 
     async def _converge_or_explain(self, request: Request[S]) -> Outcome:
         try:

@@ -9,11 +9,13 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import LEDGER, Json
 from rolekeeper.controllers.identity.ledger import Entry, Ledger
 from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.controllers.runtime.workers import Slot
 from rolekeeper.keycloak.realm import KeycloakError, NoAnswer, NotRevoked, Realm, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.secrets import MissingSecret, UnusableSecret
 
 NOT_REVOKED = "NotRevoked"
+INCONCLUSIVE = ("KeycloakUnavailable", "KeycloakError", "Retrying")  # reasons that say nothing of the object
 
 
 class ReconcileError(RolekeeperError):
@@ -34,6 +36,7 @@ def wait(reason: str, message: str) -> ReconcileError:
 class Request(Generic[S]):
     realm: Realm
     ledger: Ledger
+    slot: Slot
     kind: str
     name: str
     uid: str
@@ -56,6 +59,16 @@ class Request(Generic[S]):
         self.ledger.entries(self.kind)[self.target] = entry
         return entry
 
+    async def save(self, entry: Entry) -> None:
+        """Others may work meanwhile, so that many share one write."""
+        self.slot.give_up()
+        try:
+            await self.ledger.save()
+        finally:
+            await self.slot.take()
+        if self.entry is not entry:
+            raise wait("Retrying", f"the ConfigMap {LEDGER} was read anew meanwhile")
+
     def may_manage(self, found: Json, what: str, *, adopt: bool) -> Entry:
         """Our entry for something that Keycloak has, or a new one if it is to be adopted."""
         if self.entry and self.entry.id in (None, found["id"]):
@@ -73,7 +86,7 @@ class Request(Generic[S]):
         """The intent is saved first, so that a crash cannot leave something of ours that we do not know."""
         self.own(entry)
         try:
-            await self.ledger.save()
+            await self.save(entry)
         except KubeError:
             self.ledger.entries(self.kind).pop(self.target, None)
             raise

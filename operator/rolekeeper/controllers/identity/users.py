@@ -72,7 +72,7 @@ class Users(IdentityReconciler[UserSpec]):
         if self.too_many_for_one_resync and not is_new and skipped < _MOST_LOGINS_SKIPPED:
             self._logins_skipped[request.uid] = skipped + 1
             return columns.profile(user)
-        row = columns.row_of_new(user) if is_new else await columns.row(user)
+        row = await (columns.row_of_new if is_new else columns.row)(user)
         # They start out of step, or all would be read in the same round.
         is_first = request.uid not in self._logins_skipped
         self._logins_skipped[request.uid] = hash(request.uid) % (_MOST_LOGINS_SKIPPED + 1) if is_first else 0
@@ -282,7 +282,7 @@ class Users(IdentityReconciler[UserSpec]):
                 request.realm, user, await self._password(password), temporary=password.temporary
             )
         entry.password_revision = password.revision
-        await request.ledger.save()
+        await request.save(entry)
 
     async def _password(self, password: Password) -> str:
         namespace = self.settings.base_namespace
