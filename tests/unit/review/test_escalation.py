@@ -1,12 +1,13 @@
 """What an author lacks, against asking every question of a small world."""
 
-import time
 from collections import Counter
 from itertools import product
 from random import Random
+from unittest.mock import patch
 
 import pytest
 
+from rolekeeper.review.diff.cursors import Resources
 from rolekeeper.review.diff.escalation import EVERYTHING, Author
 from rolekeeper.rules.compiler import compile_role
 from rolekeeper.rules.core_items import core_item
@@ -173,18 +174,19 @@ def test_an_answer_about_one_group_or_namespace_is_not_taken_for_another():
         assert (gap.type, gap.witness["gvk"]["group"]) == ("gvk", unknown)
 
 
-def test_a_large_role_is_judged_in_seconds_and_only_once():
+def test_groups_with_the_same_rules_are_walked_once_and_so_are_holders_of_the_same_role():
     def names(prefix, count):
         return " ".join(f"{prefix}x{number}" for number in range(count))
 
     large = compiled(
         "large",
-        *(resource(names(f"g{n}", 64), names(f"r{n}", 256)) for n in range(30)),
-        *(url(f"/a/{n}/b/**") for n in range(1000)),
-        *(table(f".a.t{n}.**") for n in range(1000)),
+        *(resource(names(f"g{n}", 64), names(f"r{n}", 8)) for n in range(5)),
     )
     assert large.error is None
-    author, began = Author("ann", [large], Plurals({})), time.process_time()
-    for _ in range(50):  # as for a group's members
+    author = Author("ann", [large], Plurals({}))
+    with patch.object(Resources, "by_kind", autospec=True, side_effect=Resources.by_kind) as judged:
         assert author.lacks_of([large]) is None
-    assert time.process_time() - began < 8  # it takes under 2; walking each group's kinds took 15, each time
+        first = judged.call_count
+        assert author.lacks_of([large]) is None  # as for a group's next member
+    assert judged.call_count == first
+    assert 0 < first < 5 * 64 * 8
