@@ -1,6 +1,7 @@
 """Servers as child processes on loopback."""
 
 import http.client
+import os
 import random
 import socket
 import subprocess
@@ -10,13 +11,16 @@ from prometheus_client.parser import text_string_to_metric_families
 from testbed.wait import eventually
 
 HOST = "127.0.0.1"
-_random = random.SystemRandom()  # parallel workers must not draw the same ports, whatever seeds a test sets
+# A port is free until its server has started, so no two workers share one, and none is given twice.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_ports = list(range(15000 + _WORKER, 32000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))))
+random.SystemRandom().shuffle(_ports)  # apart from another run's, whatever seeds a test sets
 
 
 def free_port():
     """Below the ephemeral range, so that no client takes it while its server starts or restarts."""
     while True:
-        port = _random.randrange(15000, 32000)
+        port = _ports.pop()
         with socket.socket() as probe:
             try:
                 probe.bind((HOST, port))
