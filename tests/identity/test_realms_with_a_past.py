@@ -55,6 +55,20 @@ def test_a_user_whose_profile_keycloak_refuses_is_disabled_all_the_same(site):
     assert [renew() for renew in sessions] == [None] * len(sessions), "enabling revives no session"
     assert all(map(site.can_log_in, names))
 
+    thaws = []
+
+    def let_the_operator_see_the_freeze(method, path, body):
+        if method == "PUT" and path.endswith("/profile") and b"frozen" not in body:
+            thaws.append(path)
+        elif method == "PUT" and b"brackets" in body and site.admin("GET", "users/profile") != profile:
+            seen = len(site.keycloak.requests())
+            eventually(lambda: any(p.endswith("/profile") for _, p in site.keycloak.requests()[seen:]))
+            eventually(lambda: any(p.endswith("/clients") for _, p in site.keycloak.requests()[seen:]))
+
+    site.keycloak.front.refuse = let_the_operator_see_the_freeze
+    site.command("users", "disable", "brackets")
+    assert len(thaws) == 1, "only the command ends its own freeze"
+
     # The command dies before it gives administrators their right to edit back.
     site.keycloak.front.refuse = lambda method, path, body: (
         method == "PUT" and path.endswith("/profile") and b"frozen" not in body and "no"

@@ -5,6 +5,8 @@ But it excuses an unchanged value that the caller may not edit. So for the lengt
 administrators may edit none. No rule is loosened, and no user's data is touched.
 """
 
+import secrets
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -13,17 +15,18 @@ from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 
 _PROFILE = ("users", "profile")
 _FROZEN = "rolekeeper.io/frozen"  # on each attribute, so that a crash leaves word of what to undo
+_ABANDONED_AFTER_SECONDS = 5
 
 
 @asynccontextmanager
 async def profile_frozen(realm: Realm) -> AsyncIterator[None]:
     async with realm.changing_profile:
-        profile = await realm.get(*_PROFILE)
+        profile, mark = await realm.get(*_PROFILE), secrets.token_hex(8)
         for attribute in profile["attributes"]:
             editors = attribute.get("permissions", {}).get("edit", [])
             if "admin" in editors:
                 editors.remove("admin")
-                attribute.setdefault("annotations", {})[_FROZEN] = "true"
+                attribute.setdefault("annotations", {})[_FROZEN] = mark
         try:
             await realm.put(*_PROFILE, body=profile)
             yield
@@ -31,14 +34,24 @@ async def profile_frozen(realm: Realm) -> AsyncIterator[None]:
             await _thaw(realm)
 
 
-async def restore_profile(realm: Realm) -> None:
-    """After a crash. A refusal holds up nothing."""
-    try:
-        async with realm.changing_profile:
-            await _thaw(realm)
-    except KeycloakError as error:
-        if isinstance(error, Unavailable):
-            raise
+class ProfileRestorer:
+    """Ends a freeze that a crash has left. A new one may be a command's or the console's, and in use."""
+
+    def __init__(self) -> None:
+        self._first_seen: dict[str, float] = {}  # by mark
+
+    async def restore(self, realm: Realm) -> None:
+        """A refusal holds up nothing."""
+        try:
+            async with realm.changing_profile:
+                attributes, now = (await realm.get(*_PROFILE))["attributes"], time.monotonic()
+                marks = (attribute.get("annotations", {}).get(_FROZEN) for attribute in attributes)
+                self._first_seen = {str(m): self._first_seen.get(str(m), now) for m in marks if m}
+                if now - max(self._first_seen.values(), default=now) >= _ABANDONED_AFTER_SECONDS:
+                    await _thaw(realm)
+        except KeycloakError as error:
+            if isinstance(error, Unavailable):
+                raise
 
 
 async def _thaw(realm: Realm) -> None:

@@ -6,7 +6,7 @@ from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Context, Reconciler
 from rolekeeper.keycloak.realm import Credentials, KeycloakError, LoginRefused, Realm, Unavailable
 from rolekeeper.keycloak.setup import ensure_client, ensure_realm
-from rolekeeper.keycloak.user_profile import restore_profile
+from rolekeeper.keycloak.user_profile import ProfileRestorer
 from rolekeeper.keycloak.users import UserColumns
 from rolekeeper.kube.client import KubeError
 from rolekeeper.kube.informer import Informer
@@ -22,6 +22,7 @@ class Connection(Reconciler):
         super().__init__(context)
         self.columns: UserColumns | None = None  # set while the realm can be used
         self._url = url
+        self._profile = ProfileRestorer()
         self._realm: Realm | None = None
         self._credentials: Credentials | None = None
         admin_secret.listen(self.wake)
@@ -37,7 +38,7 @@ class Connection(Reconciler):
         try:
             realm = await self._connect()
             await ensure_realm(realm)
-            await restore_profile(realm)
+            await self._profile.restore(realm)
             outcome = await self._ensure_clients(realm)
             self.columns = await UserColumns.of(realm)
         except KubeError:
