@@ -182,12 +182,18 @@ def test_a_late_workload_downtime_and_stalls(cluster):
     story.set_ca(A.pem)
     story.start()
     story.hear("TrustChanged")
-    story.create_workload(progressDeadlineSeconds=1)
+    with story.operator.frozen():  # or Kubernetes may never see the first template, and count one less
+        story.create_workload()
+    eventually(lambda: story.workload()["status"].items() >= {"replicas": 2, "updatedReplicas": 1}.items())
+    story.send("PATCH", DEPLOYMENTS, NAME, {"spec": {"progressDeadlineSeconds": 1}})
     assert "progress deadline" in story.hear("RolloutStalled")
     eventually(lambda: story.metric("rollout_stalled") == 1)
+    with cluster.control_plane.controllers_frozen():  # an edit alone does not end the stall
+        story.send("PATCH", DEPLOYMENTS, NAME, {"spec": {"progressDeadlineSeconds": 600}})
+        story.look()
+        assert story.metric("rollout_stalled") == 1
     story.look()
     story.hear("RolloutStalled")
-    story.send("PATCH", DEPLOYMENTS, NAME, {"spec": {"progressDeadlineSeconds": 600}})
     story.finish_rollout(1)
     eventually(lambda: story.metric("rollout_stalled") == 0)
 

@@ -21,7 +21,7 @@ from rolekeeper.trust.source import data_of
 from testbed.cache import create, read_cache
 from testbed.cache_history import CacheHistory
 from testbed.certificates import make_ca
-from testbed.leadership import frozen, leader_among
+from testbed.leadership import leader_among
 from testbed.objects import identity
 from testbed.proxy import Proxy
 from testbed.roles import bulky, role, url
@@ -120,7 +120,7 @@ class Faults:
     @contextmanager
     def freeze(self):
         leader = leader_among(self.operators)
-        with frozen(leader):
+        with leader.frozen():
             self._expire_the_lease()
             yield
             leader_among([o for o in self.operators if o is not leader])

@@ -7,7 +7,7 @@ from aiohttp import web
 from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, LEASES
 from testbed.cache import cache_with, create, read_cache
 from testbed.cache_history import CacheHistory
-from testbed.leadership import frozen, leader_among
+from testbed.leadership import leader_among
 from testbed.proxy import Proxy
 from testbed.roles import bulky, role, url
 from testbed.wait import eventually
@@ -60,7 +60,7 @@ def test_a_frozen_leader_cannot_put_back_an_older_policy(cluster):
         create(cluster, role("revoked", url("/**")))
         eventually(holding.is_set)
         proxy.lose_events("clusterroles")
-        with frozen(old):
+        with old.frozen():
             # The worst case: its own clock tells it that the Lease is still good.
             cluster.request("DELETE", LEASES.path(cluster.namespace, "rolekeeper"))
             cluster.request("DELETE", CLUSTER_ROLES.path(cluster.namespace, "revoked"))

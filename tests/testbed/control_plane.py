@@ -154,6 +154,9 @@ class ControlPlane:
         self.stop_apiserver()
         self.start_apiserver()
 
+    def controllers_frozen(self):
+        return self._servers["kube-controller-manager"].frozen()
+
     def back_up_etcd(self):
         self._with_etcd_stopped(lambda: shutil.copytree(self.folder / "etcd", self.folder / "etcd-backup"))
 

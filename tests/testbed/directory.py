@@ -5,7 +5,6 @@ from base64 import b64encode
 from contextlib import contextmanager
 
 from testbed.certificates import make_ca
-from testbed.leadership import frozen
 from testbed.objects import identity, secret
 from testbed.packages import program
 from testbed.processes import HOST, Server, free_port
@@ -86,7 +85,7 @@ class Directory:
     @contextmanager
     def hanging(self):
         """It accepts connections, and answers nothing."""
-        with frozen(self._server):
+        with self._server.frozen():
             yield
 
     def start(self):

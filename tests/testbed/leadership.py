@@ -1,7 +1,4 @@
-"""Who leads, and freezing them."""
-
-import signal
-from contextlib import contextmanager
+"""Who leads."""
 
 from testbed.wait import eventually
 
@@ -15,12 +12,3 @@ def leader_among(operators):
         return len(leading) == 1 and leading[0]
 
     return eventually(the_one, timeout=90)
-
-
-@contextmanager
-def frozen(operator):
-    operator.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        operator.process.send_signal(signal.SIGCONT)

@@ -3,8 +3,10 @@
 import http.client
 import os
 import random
+import signal
 import socket
 import subprocess
+from contextlib import contextmanager
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -74,6 +76,14 @@ class Server:
             return self.process.wait(timeout)
         finally:
             self.process.kill()
+
+    @contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def kill(self):
         self.process.kill()

@@ -55,6 +55,7 @@ class _Step:
     finished: bool = False
     waiting: Notice | None = None
     problem: Notice | None = None
+    stall: str | None = None  # what holds up the rollout
     deadline: datetime | None = None
     window: datetime | None = None  # when a restart that waits may begin
 
@@ -71,6 +72,7 @@ class Truststore(Reconciler):
         self._remembered: Store | None = None
         self._recorded: set[Notice] = set()
         self._had_problem = False
+        self._last_stall: str | None = None
         pace = Pace(timedelta(seconds=self.settings.ca_overlap), self.settings.restart_window)
         self._pace = pace if self.settings.manage_workload else Pace()
         self._ignored = None if self._pace == pace else _PACE_IGNORED
@@ -111,6 +113,7 @@ class Truststore(Reconciler):
             found = await self._write_store(planned.store, step.rollout, planned.change, found)
         about_workload = self._about(self._kind, self._workload_name, workload)
         step = await self._roll(step, about_workload)
+        self._last_stall = step.stall
 
         about_store = self._about(SECRETS, TRUSTSTORE_SECRET, found)
         about_input = self._about(SECRETS, CA_SECRET, ca_secret) if ca_secret else about_store
@@ -143,13 +146,13 @@ class Truststore(Reconciler):
         if store.record.rollout is None:
             return _Step()
         since, timeout = store.record.rollout.since or now, self.settings.rollout_timeout
-        state = progress(workload, (now - since).total_seconds(), timeout)
+        state = progress(workload, (now - since).total_seconds(), timeout, self._last_stall)
         if state.done:
             return _Step(finished=True)
         rollout = store.record.rollout.model_copy(update={"since": since})
         if state.stall:
             message = f"{self._workload} may still run with the old trust, as {state.stall}"
-            return _Step(rollout, problem=Notice(_STALLED, message))
+            return _Step(rollout, problem=Notice(_STALLED, message), stall=state.stall)
         waiting = Notice("RollingOut", f"restarting {self._workload}: {state.detail}")
         return _Step(rollout, waiting=waiting, deadline=since + timedelta(seconds=timeout))
 

@@ -12,12 +12,13 @@ class Progress:
     stall: str | None = None  # holds no counts, so that one stall is one Event
 
 
-def progress(workload: Json, seconds: float, timeout: float) -> Progress:
-    """`seconds` have passed since the rollout began."""
+def progress(workload: Json, seconds: float, timeout: float, last_stall: str | None = None) -> Progress:
+    """`seconds` have passed since the rollout began, and `last_stall` is what held it up until now."""
     status, wanted = workload.get("status", {}), workload["spec"].get("replicas", 1)
     late = f"it has not finished within {timeout:g} s: look at its Pods" if seconds >= timeout else None
     if status.get("observedGeneration", 0) < workload["metadata"]["generation"]:
-        return Progress(False, "waiting for Kubernetes to begin", late)  # the status is of the last template
+        # The status is of an earlier spec, so it neither shows a stall nor ends one.
+        return Progress(False, "waiting for Kubernetes to begin", last_stall or late)
     updated, available = status.get("updatedReplicas", 0), status.get("availableReplicas", 0)
     if updated == status.get("replicas", 0) and min(updated, available) >= wanted:
         return Progress(True, "done")

@@ -147,14 +147,14 @@ def test_a_workload_that_never_trusted_a_ca_is_not_restarted_for_none():
     assert pod_patch({"name": "keycloak"}, digest=EMPTY.digest) is None
 
 
-def rollout(spec=None, seconds=0, **status):
+def rollout(spec=None, seconds=0, last_stall=None, **status):
     done = {"observedGeneration": 2, "replicas": 2, "updatedReplicas": 2, "availableReplicas": 2}
     workload = {
         "metadata": {"generation": 2},
         "spec": {"replicas": 2, **(spec or {})},
         "status": done | status,
     }
-    return progress(workload, seconds, timeout=600)
+    return progress(workload, seconds, timeout=600, last_stall=last_stall)
 
 
 def test_a_rollout_is_done_only_when_no_old_pod_is_left():
@@ -174,3 +174,9 @@ def test_the_stall_of_an_earlier_template_is_not_ours():
     conditions = [{"reason": "ProgressDeadlineExceeded"}]
     assert "progress deadline" in rollout(updatedReplicas=1, conditions=conditions).stall
     assert rollout(updatedReplicas=1, conditions=conditions, observedGeneration=1).stall is None
+
+
+def test_a_stall_lasts_until_kubernetes_has_seen_an_edit():
+    for seconds in (0, 600):
+        assert rollout(seconds=seconds, last_stall="held", observedGeneration=1).stall == "held"
+    assert rollout(last_stall="held", updatedReplicas=1).stall is None
