@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Generic
+from typing import Generic, NamedTuple
 
 from prometheus_client import Gauge
 
@@ -62,6 +62,12 @@ class Result:
     due: float = 0  # when to reconcile it again; 0 is ahead of every resync
     attempts: int = 0
     access_remains: bool = False  # Keycloak has refused a revocation, and nothing since says otherwise
+
+
+class _LaneKey(NamedTuple):
+    asks_a_directory: bool
+    is_new: bool  # apart, so that a large apply holds up no revocation
+    is_resync: bool
 
 
 class IdentityReconciler(Reconciler, Generic[S]):
@@ -236,9 +242,8 @@ class IdentityReconciler(Reconciler, Generic[S]):
         free = [cached for cached in counted if not self._deletions.pending(cached.claim.target)]
         return self._start_due(columns.realm, self.keycloak.ledger, epoch, free)
 
-    def _lane(self, entry: Entry | None, *, resync: bool) -> tuple[bool, ...]:
-        """What is new has a lane of its own, so that a large apply holds up no revocation."""
-        return self.asks_a_directory(entry), not (entry and entry.id), resync
+    def _lane(self, entry: Entry | None, *, resync: bool) -> _LaneKey:
+        return _LaneKey(self.asks_a_directory(entry), not (entry and entry.id), resync)
 
     def _can_release(self, target: str, entry: Entry) -> bool:
         return self._workers.can_start(target, self._lane(entry, resync=False))

@@ -8,7 +8,7 @@ import pytest
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.controllers.identity import ledger
 from rolekeeper.controllers.identity.request import Request
-from rolekeeper.controllers.runtime.workers import Slot, Workers
+from rolekeeper.controllers.runtime.workers import Lane, Slot, Workers
 from rolekeeper.kube.client import KubeError
 from testbed import STORED
 
@@ -97,7 +97,7 @@ def test_a_save_fails_if_its_change_was_lost_to_a_restored_ledger():
 
 def test_nothing_is_done_on_the_word_of_an_entry_that_was_lost_before_its_save():
     async def race():
-        slot = Slot(asyncio.Semaphore(), set(), lambda: None)
+        slot = Slot(Lane(), lambda: None)
         request = Request(None, shared, slot, "User", "ann", "uid", "", "ann", None, "epoch")
         entry = request.own(ledger.Entry())
         await shared.refresh()
