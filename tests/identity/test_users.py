@@ -250,22 +250,21 @@ def test_among_many_a_user_enabled_by_hand_is_disabled_out_of_turn(site):
     def asked(since, part):
         return sum(part in asked for _, asked in site.keycloak.requests()[since:])
 
+    def enabling_is_undone_soon():
+        for _ in range(3):  # from the second time on, its own turn is a whole round away
+            before = len(site.keycloak.requests())
+            site.edit_user("u00", enabled=True)
+            eventually(lambda: not site.admin("GET", path)["enabled"])
+            assert asked(before, "/clients") <= 5  # one or two a resync
+
     began = len(site.keycloak.requests())
-    for _ in range(3):  # from the second time on, its own turn is a whole round away
-        before = len(site.keycloak.requests())
-        site.edit_user("u00", enabled=True)
-        eventually(lambda: not site.admin("GET", path)["enabled"])
-        assert asked(before, "/clients") <= 5  # one or two a resync
+    enabling_is_undone_soon()
     eventually(lambda: asked(began, f"/{site.keycloak.realm}/users/") > 100)
     assert 0 < asked(began, "/events") < asked(began, f"/{site.keycloak.realm}/users/") / 2
 
     site.keycloak.front.refuse = lambda _method, path, _body: "enabled=false" in path and "a directory fails"
     eventually(lambda: "cannot list the disabled users" in site.operator.log())
-    for _ in range(3):
-        before = len(site.keycloak.requests())
-        site.edit_user("u00", enabled=True)
-        eventually(lambda: not site.admin("GET", path)["enabled"])
-        assert asked(before, "/clients") <= 5
+    enabling_is_undone_soon()
 
 
 def test_creations_that_hang_are_eight_at_a_time_and_hold_up_no_revocation(site, directory):

@@ -7,6 +7,7 @@ from unittest.mock import patch
 
 import pytest
 
+from rolekeeper.api.roles import MAX_PATH_RULES
 from rolekeeper.review.diff.cursors import Resources
 from rolekeeper.review.diff.escalation import EVERYTHING, Author
 from rolekeeper.rules.compiler import compile_role
@@ -190,3 +191,14 @@ def test_groups_with_the_same_rules_are_walked_once_and_so_are_holders_of_the_sa
         assert author.lacks_of([large]) is None  # as for a group's next member
     assert judged.call_count == first
     assert 0 < first < 5 * 64 * 8
+
+
+def test_one_rule_too_many_is_found_among_as_many_as_a_role_can_have():
+    urls = [url(f"/a/{n}/b/**") for n in range(MAX_PATH_RULES)]
+    tables = [table(f".a.t{n}.**") for n in range(MAX_PATH_RULES)]
+    whole = compiled("whole", *urls, *tables)
+    assert whole.error is None
+    assert Author("ann", [whole], Plurals({})).lacks_of([whole]) is None
+    for rules, missing in (([*urls[:-1], *tables], "/a/999/b"), ([*urls, *tables[:-1]], ".a.t999")):
+        gap = Author("ann", [compiled("own", *rules)], Plurals({})).lacks_of([whole])
+        assert gap.witness["path"].startswith(missing)
