@@ -36,15 +36,15 @@ class Replica:
                 log.info("standing by as %s", self._lease.identity)
                 await self._lease.acquire()
                 log.info("leading")
+                # With no await before it, or for a moment we would be ready as a standby is.
+                context = Context(self._kube.guarded(self._lease.check), self._settings, self._lease)
+                self._manager = Manager(context, self._lease.renew_soon)
                 # A task of its own: on Python 3.11 a failed TaskGroup leaves its task marked cancelling.
-                await asyncio.create_task(self._lead())
+                await asyncio.create_task(self._lead(self._manager))
         finally:
             await self._lease.release()
 
-    async def _lead(self) -> None:
-        context = Context(self._kube.guarded(self._lease.check), self._settings, self._lease)
-        manager = self._manager = Manager(context, self._lease.renew_soon)
-
+    async def _lead(self, manager: Manager) -> None:
         def annotations() -> dict[str, str]:
             report = Report(holder=self._lease.identity, controllers=manager.report())
             annotated = {
