@@ -77,6 +77,9 @@ def test_another_field_manager_applies_in_any_order_and_nobody_fights(cluster):
     def shown(resource, name, namespace=cluster.namespace):
         return health(cluster.get(resource, name, namespace))
 
+    def replica_sets():
+        return sum(NAME in r["metadata"]["name"] for r in cluster.list(REPLICA_SETS))
+
     group, viewer = identity("UserGroup", "noc", roles=["viewer"]), role("viewer", url("/a"))
     ca, keycloak = secret(CA_SECRET, ca=make_ca("a").pem.decode()), deployment("none")
     sync(group, ca, identity("User", "ann"))
@@ -89,11 +92,13 @@ def test_another_field_manager_applies_in_any_order_and_nobody_fights(cluster):
     stalled = condition(cluster, USERS, "ann", reason="NoKeycloak")
     assert shown(USERS, "ann") == f"Degraded: {stalled['message']}"
     eventually(lambda: cluster.get(SECRETS, TRUSTSTORE_SECRET) and cluster.get(CLUSTER_ROLES, ADMINISTRATOR))
-    sync(viewer, keycloak, BUILT_IN)
+    with operator.frozen():  # or Kubernetes may never see the first template, and count one less
+        sync(viewer, keycloak, BUILT_IN)
+        eventually(lambda: replica_sets() == 1)
     bound = condition(cluster, USER_GROUPS, "noc", reason="Bound")
     assert shown(USER_GROUPS, "noc") == f"Healthy: {bound['message']}"
     assert condition(cluster, CLUSTER_ROLES, ADMINISTRATOR)["status"] == "True"
-    eventually(lambda: cluster.events("RolloutStarted"))
+    eventually(lambda: cluster.events("RolloutStarted") and replica_sets() == 2)
     mounted = cluster.get(DEPLOYMENTS, NAME)
     assert is_mounted(mounted)
     (ignored,) = KEYCLOAK["spec"]["ignoreDifferences"]
@@ -108,7 +113,7 @@ def test_another_field_manager_applies_in_any_order_and_nobody_fights(cluster):
     sync(keycloak)
     operator.stop()
     assert cluster.get(DEPLOYMENTS, NAME)["metadata"]["generation"] == 3  # created, and patched for each CA
-    eventually(lambda: sum(NAME in r["metadata"]["name"] for r in cluster.list(REPLICA_SETS)) == 3)
+    eventually(lambda: replica_sets() == 3)
     assert cluster.events("Restored") == []
 
     # Ready for an earlier generation is not healthy, and a role under EDA's CRD has no status to wait for.
@@ -165,7 +170,13 @@ def test_helm_waits_for_a_chart_of_roles(cluster, tmp_path):
 
     # The built-in role leaves the chart, and nothing is wedged.
     assert release(first, role("viewer", url("/b"))) == {"default:a", "viewer"}
-    with pytest.raises(AssertionError, match=r"Role/default/b.*Failed"):
-        release(first, role("default:b", url("/b")), timeout="5s")
+
+    def fails_for_the_role():
+        """Helm waits out its timeout, and then gives the status that the role has by then."""
+        with pytest.raises(AssertionError, match=r"Role/default/b.*Failed"):
+            release(first, role("default:b", url("/b")), timeout="5s")
+        return True
+
+    eventually(fails_for_the_role, 60)
     cluster.helm("uninstall", "access")
     cache_with(cluster)

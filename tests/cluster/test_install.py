@@ -355,8 +355,13 @@ def test_the_authorizer_runs_with_every_value_changed(cluster, tmp_path):
             authorizer.wait_ready()
             eventually(lambda: authorizer.forward(token, "/a").status == 200)
             others = [issuer.token(**claims | other) for other in ({"azp": "a tool"}, {"aud": "web"})]
-            assert [authorizer.forward(other, "/a").status for other in others] == [200, 401]
-            assert [authorizer.forward(None, path).status for path in ("/open/a", "/a")] == [200, 401]
+
+            def status(token, path):
+                """One late confirmation is enough for a 503, with so short a maxPolicyAge."""
+                return eventually(lambda: (code := authorizer.forward(token, path).status) != 503 and code)
+
+            assert [status(other, "/a") for other in others] == [200, 401]
+            assert [status(None, path) for path in ("/open/a", "/a")] == [200, 401]
             assert authorizer.forward(None, "/a", "OPTIONS", headers=PREFLIGHT).status == 200
             assert set(front.requests) == {("GET", "/keys")}
             operator.stop()

@@ -102,7 +102,7 @@ def test_a_damaged_cache_is_repaired(cluster):
         ("DELETE", None),
     ]:
         assert cluster.request(method, ROOT, change)[0] == 200
-        eventually(lambda: (cluster.get(CONFIG_MAPS, "rule-cache") or {}).get("data") == sound, timeout=10)
+        eventually(lambda: (cluster.get(CONFIG_MAPS, "rule-cache") or {}).get("data") == sound)
 
 
 def test_a_large_policy_is_sharded_repaired_and_collected(cluster):
@@ -286,7 +286,8 @@ def test_a_replica_that_lost_its_lease_leads_again_and_still_stops_cleanly(clust
     eventually(lambda: operator.log().count(" leading\n") == 2)
     cluster.apply(role("later"))
     cache_with(cluster, "later")
-    assert operator.stop(timeout=4) == 0
+    assert operator.stop() == 0
+    assert operator.log().count("stopping on a signal") == 1, "the first cancellation was enough"
 
 
 def test_a_tenants_largest_roles_hold_up_no_revocation(cluster):

@@ -1,9 +1,10 @@
 import asyncio
 import threading
-from datetime import UTC, datetime
+from datetime import datetime
 
 from aiohttp import web
 
+from rolekeeper.kube.lease import DURATION
 from rolekeeper.kube.resources import CLUSTER_ROLES, CONFIG_MAPS, LEASES
 from testbed.cache import cache_with, create, read_cache
 from testbed.cache_history import CacheHistory
@@ -14,29 +15,30 @@ from testbed.wait import eventually
 
 
 def seconds_to_take_over(cluster, end_the_leader):
-    """By the Lease's own record, so that how busy the test machine is hardly counts."""
-    before, started = cluster.get(LEASES, "rolekeeper")["spec"]["holderIdentity"], datetime.now(UTC)
+    """From a renewal, by the Lease's own record. How soon it can be is a benchmark's business."""
+    before = cluster.get(LEASES, "rolekeeper")["spec"]
     end_the_leader()
 
     def taken():
         spec = cluster.get(LEASES, "rolekeeper")["spec"]
-        return spec["holderIdentity"] not in ("", before) and spec
+        return spec["holderIdentity"] not in ("", before["holderIdentity"]) and spec
 
-    return (datetime.fromisoformat(eventually(taken)["acquireTime"]) - started).total_seconds()
+    renewed, acquired = map(datetime.fromisoformat, (before["renewTime"], eventually(taken)["acquireTime"]))
+    return (acquired - renewed).total_seconds()
 
 
 def test_a_standby_is_ready_writes_nothing_and_takes_over(cluster):
     first = cluster.start_operator()
-    eventually(lambda: cluster.get(CLUSTER_ROLES, "system-administrator")["status"].get("conditions"))
+    eventually(lambda: {write.resource for write in cluster.writes()} >= {"clusterroles/status", "events"})
     written = cluster.writes()
     second = cluster.start_operator()
     assert (second.probe("/readyz"), second.metric("rolekeeper_leader")) == (200, 0)
 
-    assert seconds_to_take_over(cluster, first.stop) <= 5
+    assert seconds_to_take_over(cluster, first.stop) < DURATION, "it was released, and did not expire"
     assert leader_among([second])
     cluster.start_operator()
     assert cluster.writes() == written, "taking over changes nothing"
-    assert 10 < seconds_to_take_over(cluster, second.kill) <= 20
+    assert seconds_to_take_over(cluster, second.kill) >= DURATION
     cluster.apply(role("later"))
     cache_with(cluster, "later")
 
@@ -61,10 +63,10 @@ def test_a_frozen_leader_cannot_put_back_an_older_policy(cluster):
         eventually(holding.is_set)
         proxy.lose_events("clusterroles")
         with old.frozen():
-            # The worst case: its own clock tells it that the Lease is still good.
-            cluster.request("DELETE", LEASES.path(cluster.namespace, "rolekeeper"))
             cluster.request("DELETE", CLUSTER_ROLES.path(cluster.namespace, "revoked"))
             create(cluster, role("newer"))
+            # The worst case: its own clock tells it that the Lease is still good.
+            cluster.request("DELETE", LEASES.path(cluster.namespace, "rolekeeper"))
             cache_with(cluster, "newer")
             released.set()
         eventually(lambda: "no longer leading" in old.log())

@@ -56,7 +56,11 @@ def running(kind, folder, issuer):
 KINDS = [Nginx, IngressNginx, Traefik, Caddy, Envoy]
 
 
-@pytest.fixture(scope="module", params=KINDS)
+@pytest.fixture(
+    scope="module",
+    # Or each worker would start each proxy.
+    params=[pytest.param(kind, marks=pytest.mark.xdist_group(kind.__name__)) for kind in KINDS],
+)
 def proxy(request, issuer, tmp_path_factory):
     with running(request.param, tmp_path_factory.mktemp("proxy"), issuer) as (proxy, _):
         yield proxy

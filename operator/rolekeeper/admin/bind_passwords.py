@@ -8,7 +8,7 @@ import time
 from base64 import b64encode
 from collections.abc import Collection
 
-from rolekeeper.admin.errors import Invalid, NotInForce
+from rolekeeper.admin.errors import Conflict, Invalid, NotInForce
 from rolekeeper.admin.plans import digest
 from rolekeeper.admin.site import Site
 from rolekeeper.api.names import BIND_PASSWORDS_SECRET, Json
@@ -59,12 +59,21 @@ async def store(site: Site, key: str, password: str) -> None:
         raise NotInForce(why) from None
 
 
-async def sweep(site: Site, done_with: Collection[str], leaving: str | None = None) -> None:
-    """Removes those keys, and any that a crash has left, unless a Federation but `leaving` refers to them."""
+async def discard(site: Site, key: str) -> None:
+    if key in await sweep(site, [key]):
+        raise Conflict("a Federation still uses the bind password")
+
+
+async def sweep(site: Site, done_with: Collection[str], leaving: str | None = None) -> set[str | None]:
+    """Removes those keys, and any that a crash has left. Returns those that stay, as they are in use.
+
+    The Federation `leaving` does not count.
+    """
     keys, federations = await _keys(site), await site.kube.list(Selection(FEDERATIONS, site.namespace))
     used = {key_in(obj["spec"]) for obj in federations if obj["metadata"]["name"] != leaving}
     if unused := [key for key in keys if key not in used and (key in done_with or _is_old(key))]:
         await _patch(site, dict.fromkeys(unused))
+    return used
 
 
 def _is_old(key: str) -> bool:

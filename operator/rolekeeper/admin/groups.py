@@ -90,7 +90,7 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
         if (now := await find_group(site.realm, name)) is None:
             raise Conflict(f"someone else has deleted the group {name} meanwhile")
         group.keycloak.update(now)  # the edits need its id
-        undo.add(f"the group {name}", partial(_unmake, site, written, now))
+        undo.add(f"the group {name}", partial(_unmake, site, written, now), in_keycloak=True)
         await _describe(site, now, description, undo)
         for change in moves.edits:  # judged without the group's roles, since a denial goes with the group too
             await replace(change, guard=guard.under(rebound(guard.rules, path, None))).apply(undo)
@@ -192,7 +192,8 @@ async def _describe(site: Site, group: Json, description: str, undo: Undo) -> No
     if description != (earlier := group.get("description") or ""):
         write = partial(site.realm.put, "groups", group["id"])
         await write(body={"name": group["name"], "description": description})
-        undo.add("the description", partial(write, body={"name": group["name"], "description": earlier}))
+        restore = partial(write, body={"name": group["name"], "description": earlier})
+        undo.add("the description", restore, in_keycloak=True)
 
 
 async def delete(guard: Guard, uuid: str) -> Plan:

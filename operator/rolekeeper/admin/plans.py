@@ -6,7 +6,7 @@ import json
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from rolekeeper.admin.manifests import Manifest
 from rolekeeper.api.errors import RolekeeperError
@@ -17,27 +17,36 @@ from rolekeeper.review.diff.changes import Change
 
 # For all steps together. Noticing an outage has taken up to 8 of the 15 that an answer may take.
 _UNDO_SECONDS, _UNDO_SECONDS_IN_AN_OUTAGE = 15, 3
+_SECONDS_IN_ORDER = 5  # after that a server may be silent, and the other's steps must not wait for it
 # These change by themselves, or are only there on request.
 _UNVERSIONED = ("status", "fullRoles", "fullUsers", "full-users")
+
+
+class _Step(NamedTuple):
+    what: str
+    run: Callable[[], Awaitable[object]]
+    in_keycloak: bool  # or else in Kubernetes
 
 
 class Undo:
     """What to take back if a later step fails. A revocation is never taken back."""
 
     def __init__(self) -> None:
-        self._steps: list[tuple[str, Callable[[], Awaitable[object]]]] = []
+        self._steps: list[_Step] = []
         self._kept: list[str] = []
 
-    def add(self, what: str, step: Callable[[], Awaitable[object]]) -> None:
-        self._steps.append((what, step))
+    def add(self, what: str, step: Callable[[], Awaitable[object]], *, in_keycloak: bool = False) -> None:
+        self._steps.append(_Step(what, step, in_keycloak))
 
     def keep(self, what: str) -> None:
         self._kept.append(what)
 
     async def after(self, failure: RolekeeperError) -> None:
         """Notes on the failure what became of the earlier steps."""
-        is_outage = isinstance(failure, Unavailable) or _is_unanswered(failure)
-        undone, left = await self._run(_UNDO_SECONDS_IN_AN_OUTAGE if is_outage else _UNDO_SECONDS)
+        if isinstance(failure, Unavailable) or _is_unanswered(failure):
+            undone, left = await self._run(_UNDO_SECONDS_IN_AN_OUTAGE, in_order_for=0)
+        else:
+            undone, left = await self._run(_UNDO_SECONDS, in_order_for=_SECONDS_IN_ORDER)
         for heading, names in (
             ("Undone", undone),
             ("Kept, since it takes access away", self._kept),
@@ -48,20 +57,22 @@ class Undo:
         if _is_unanswered(failure):
             failure.add_note("A step that got no answer may have been carried out")
 
-    async def _run(self, seconds: float) -> tuple[list[str], list[str]]:
-        """What is undone, and what is left. Last first, but a silent server does not hold up the rest."""
-        deadline, started = time.monotonic() + seconds, []
-        for to_go, (what, step) in reversed(list(enumerate(self._steps, 1))):
-            task = asyncio.create_task(_succeeds(step, deadline - time.monotonic()))
-            started.append((what, task))
-            await asyncio.wait([task], timeout=(deadline - time.monotonic()) / to_go)
+    async def _run(self, seconds: float, in_order_for: float) -> tuple[list[str], list[str]]:
+        """What is undone, and what is left. Last first: at first among all steps, and then in each server."""
+        began, started = time.monotonic(), []
+        turns = {in_keycloak: asyncio.Lock() for in_keycloak in (True, False)}
+        for step in reversed(self._steps):
+            task = asyncio.create_task(_succeeds(step, turns[step.in_keycloak], began + seconds))
+            started.append((step.what, task))
+            await asyncio.wait([task], timeout=began + in_order_for - time.monotonic())
         results = [(what, await task) for what, task in started]
         return [what for what, done in results if done], [what for what, done in results if not done]
 
 
-async def _succeeds(step: Callable[[], Awaitable[object]], seconds: float) -> bool:
+async def _succeeds(step: _Step, turn: asyncio.Lock, deadline: float) -> bool:
     try:
-        await asyncio.wait_for(step(), seconds)
+        async with asyncio.timeout(deadline - time.monotonic()), turn:
+            await step.run()
     except (RolekeeperError, TimeoutError):
         return False
     return True

@@ -204,7 +204,7 @@ async def _store(site: Site, name: str, spec: Json, password: str | None, undo: 
     earlier = await bind_passwords.keys_for(site, name)
     if password and (key := key_in(spec)):
         await bind_passwords.store(site, key, password)
-        undo.add("storing the bind password", partial(bind_passwords.sweep, site, [key]))
+        undo.add("storing the bind password", partial(bind_passwords.discard, site, key))
     return earlier
 
 

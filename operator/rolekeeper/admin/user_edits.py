@@ -19,7 +19,7 @@ from rolekeeper.api.groups import is_directory_path
 from rolekeeper.api.names import ADMIN_USER, Json
 from rolekeeper.api.users import UserSpec
 from rolekeeper.keycloak import users
-from rolekeeper.keycloak.groups import groups_of, leave_groups
+from rolekeeper.keycloak.groups import groups_of, join_group, leave_groups
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.resources import USERS
 from rolekeeper.review.diff.escalation import has_denial, only_denies
@@ -81,14 +81,14 @@ class UserEdit:
         if changes := {key: value for key, value in self.profile.items() if user.get(key, "") != value}:
             await users.update_user(self._realm, user, changes)
         if self.profile:
-            undo.add(f"the profile of {name}", self._restore_profile)
+            undo.add(f"the profile of {name}", self._restore_profile, in_keycloak=True)
         if self.password:
             await set_password(self._realm, user, self.password, temporary=False, field="password")
             undo.keep("replacing the password")
         if self.enabled:
             await UserEdit(self.guard, self.user, resource, enabled=True)._declare(undo)
             await users.set_enabled(self._realm, await self._realm.get("users", self.user["id"]), True)
-            undo.add(f"enabling {name}", self._disable_again)
+            undo.add(f"enabling {name}", self._disable_again, in_keycloak=True)
 
     def manifest(self, held: Collection[str]) -> Manifest:
         """A User that declares the change. `held` are the paths of the groups that the user has now."""
@@ -163,7 +163,6 @@ class UserEdit:
         if not (self.join or self.leave):
             return
         name, held = self.user["username"], await groups_of(self._realm, self.user)
-        put = partial(self._realm.put, "users", self.user["id"], "groups")
 
         async def leave(groups: list[Json]) -> None:
             await leave_groups(self._realm, self.user, [group for group in groups if group["path"] in held])
@@ -172,17 +171,17 @@ class UserEdit:
                 if self._leaving_revokes(group):
                     undo.keep(what)
                 else:
-                    undo.add(what, partial(put, group["id"]))
+                    undo.add(what, partial(join_group, self._realm, self.user, group), in_keycloak=True)
 
         async def join(groups: list[Json]) -> None:
             for group in groups:
                 if group["path"] not in held:
-                    await put(group["id"])
+                    await join_group(self._realm, self.user, group)
                 what = f"adding {name} to {group['path']}"
                 if self._denies(group):
                     undo.keep(what)
                 else:
-                    undo.add(what, partial(leave_groups, self._realm, self.user, [group]))
+                    undo.add(what, partial(leave_groups, self._realm, self.user, [group]), in_keycloak=True)
 
         await leave([group for group in self.leave if not self._denies(group)])
         await join([group for group in self.join if self._denies(group)])

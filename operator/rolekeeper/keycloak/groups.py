@@ -81,6 +81,15 @@ async def members_of(realm: Realm, group: Json) -> list[Json]:
     ]
 
 
+async def join_group(realm: Realm, user: Json, group: Json) -> None:
+    """The operator and the console may both be at it, and Keycloak refuses the later of the two."""
+    try:
+        await realm.put("users", user["id"], "groups", group["id"])
+    except KeycloakError as error:
+        if error.status != 409 or group["path"] not in await groups_of(realm, user):
+            raise
+
+
 async def leave_groups(realm: Realm, user: Json, groups: Iterable[Json]) -> None:
     """Each is tried whatever became of the others. If one stays, no session is left to renew with it."""
     refusal = None

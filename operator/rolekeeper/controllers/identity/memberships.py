@@ -6,7 +6,7 @@ from rolekeeper.api.names import Json
 from rolekeeper.api.users import UserSpec
 from rolekeeper.controllers.identity.ledger import Entry
 from rolekeeper.controllers.identity.request import Request, wait
-from rolekeeper.keycloak.groups import find_group, groups_of, leave_groups
+from rolekeeper.keycloak.groups import find_group, groups_of, join_group, leave_groups
 from rolekeeper.keycloak.realm import Realm
 
 
@@ -27,7 +27,7 @@ async def converge(request: Request[UserSpec], user: Json, entry: Entry) -> None
     for name in (name for name in entry.groups if f"/{name}" not in held):
         if group := await find_group(realm, name):
             await request.save(entry)  # first, so that whatever happens next it can be taken back
-            await realm.put("users", user["id"], "groups", group["id"])
+            await join_group(realm, user, group)
         else:
             missing.append(name)
     if missing:

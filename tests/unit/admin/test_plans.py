@@ -1,0 +1,38 @@
+import asyncio
+
+import pytest
+
+from rolekeeper.admin import plans
+from rolekeeper.admin.errors import Invalid
+from rolekeeper.admin.plans import Undo
+from rolekeeper.keycloak.realm import NoAnswer
+
+
+def undone(failure, names, silent=()):
+    """When each step began and ended, and the notes. A name in capitals is a step in Keycloak."""
+    undo, happened = Undo(), []
+    for name in names:
+
+        async def step(name=name):
+            happened.append(f"begin {name}")
+            await (asyncio.Event().wait() if name in silent else asyncio.sleep(0))
+            happened.append(f"end {name}")
+
+        undo.add(name, step, in_keycloak=name.isupper())
+    asyncio.run(undo.after(failure))
+    return happened, failure.__notes__
+
+
+def test_steps_are_undone_last_first_across_both_servers():
+    happened, notes = undone(Invalid("no"), "aBcD")
+    assert happened == [f"{what} {name}" for name in "DcBa" for what in ("begin", "end")]
+    assert notes == ["Undone: D, c, B, a"]
+
+
+@pytest.mark.parametrize("failure", [NoAnswer(0, "silent"), Invalid("no")])
+def test_a_silent_server_holds_up_none_of_the_others_steps_which_stay_in_order(failure, monkeypatch):
+    monkeypatch.setattr(plans, "_UNDO_SECONDS", 3)
+    monkeypatch.setattr(plans, "_SECONDS_IN_ORDER", 0.01)
+    happened, notes = undone(failure, "abCDE", silent="CDE")
+    assert happened[:5] == ["begin E", "begin b", "end b", "begin a", "end a"]
+    assert notes[:2] == ["Undone: b, a", "Could not be undone, so send the request again: E, D, C"]
