@@ -14,6 +14,7 @@ from rolekeeper.kube.resources import (
 )
 from testbed import ROOT
 from testbed.admin_api import LOGIN, provider_body, role_body, user_body
+from testbed.cache import read_cache
 from testbed.directory import BIND_PASSWORD
 from testbed.packages import program
 from testbed.roles import resource, table, url
@@ -100,7 +101,8 @@ def a_new_user_passes_the_authorizer(site, authorizer):
     root.refused(409, "AlreadyExists", "POST", "users", user_body("ann"))
     assert [user["metadata"]["name"] for user in cluster.list(USERS)] == ["admin"]
     token = site.log_in("ann").token
-    eventually(lambda: authorizer.forward(token, "/core/alarm/v2").status == 200, 1)
+    eventually(lambda: read_cache(cluster)["digest"][:12] in authorizer.log())
+    assert authorizer.forward(token, "/core/alarm/v2").status == 200
     assert authorizer.forward(token, "/core/alarm/v2", "POST").status == 403
     root("PUT", "roles/alarms", role_body("alarms", url("/core/alarm/**", "readWrite")))
     eventually(lambda: authorizer.forward(token, "/core/alarm/v2", "POST").status == 200)

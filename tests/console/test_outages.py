@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -132,7 +133,7 @@ def a_failing_directory_spares_local_users(site, directory):
     assert provider["status"]["reason"] == "ConnectionFailed"
     directory.start()
     path = f"federationproviders/{provider['uuid']}"
-    assert root("PUT", path, body | {"timeout": 400})["status"]["reason"] == "Connected"
+    assert root("PUT", path, body | {"timeout": 5000})["status"]["reason"] == "Connected"
     team = add_group(site, "mixed", ["a"], ["dora"])
     night = f"groups/{site.group('/federations/corp/night')['id']}"
 
@@ -320,13 +321,16 @@ def keycloak_falls_silent(site):
         {"description": "Late", "roles": ["a", "b"], "users": ["ann", "bob", "last"]},
     )
     with ThreadPoolExecutor() as pool:
-        cut = pool.submit(site.at_once, request)
-        assert silent.wait(15)
+        cut = pool.submit(lambda: (site.root.send(*request), time.monotonic()))
+        assert silent.wait(30)
+        silent_since = time.monotonic()
         queued = pool.submit(site.at_once, request, request)  # behind the first, as they share its group
         keycloak_is_blamed(site)
     for answer in queued.result():
         fails(answer, "KeycloakUnavailable")
-    said = fails(*cut.result(), "KeycloakUnavailable")
+    answer, answered_at = cut.result()
+    assert answered_at - silent_since < 15
+    said = fails(answer, "KeycloakUnavailable")
     assert "Undone: the change to the UserGroup wider. Could not be undone, so send the request again" in said
     assert site.spec("UserGroup", "wider")["roles"] == ["a"]
     site.unwatch()

@@ -138,7 +138,7 @@ def test_adopting_a_provider_leaves_what_is_not_declared(site, domain):
             "rdnLDAPAttribute": "cn",
             "uuidLDAPAttribute": "objectGUID",
         },
-        **{"userObjectClasses": "user", "searchScope": "2", "connectionTimeout": "1234"},
+        **{"userObjectClasses": "user", "searchScope": "2", "connectionTimeout": "41234"},
     )
     before = site.provider("corp")["config"]
     site.cluster.apply(identity("Federation", "corp", url=domain.ldaps_url, userDN=STAFF, adopt=True))

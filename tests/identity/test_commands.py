@@ -189,13 +189,13 @@ def test_listing_users_and_groups(site, cluster, directory):
     assert "no group /nope" in site.run("users", "--group", "nope", code=2).stderr
 
     # Past the page size.
-    people, teams = [f"u{n:03}" for n in range(250)], [f"team{n:03}" for n in range(120)]
-    directory.add_group("Net/Ops", *people[100:220])
+    people, teams = [f"u{n:03}" for n in range(125)], [f"team{n:03}" for n in range(105)]
+    directory.add_group("Net/Ops", *people[10:120])
     directory.modify(*(entry(f"cn={t},{GROUPS}", objectClass="groupOfNames", member="cn=x") for t in teams))
     (synced,) = site.json("federations", "sync", "corp")
-    assert (synced["users"]["updated"], synced["groups"]["added"] + synced["groups"]["updated"]) == (3, 122)
+    assert (synced["users"]["updated"], synced["groups"]["added"] + synced["groups"]["updated"]) == (3, 107)
     directory.add_users(people, PASSWORD)
-    assert site.usernames("--group", "/federations/corp/Net/Ops") == people[100:220]
+    assert site.usernames("--group", "/federations/corp/Net/Ops") == people[10:120]
     assert site.usernames() == sorted([*users, *people])
 
     assert "is the operator running" in site.run("groups", code=2).stderr

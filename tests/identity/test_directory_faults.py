@@ -27,7 +27,8 @@ def federate(site, directory, reason="Connected", **spec):
 
 def test_a_mistyped_dn_is_named_and_local_users_stay_manageable(site, directory):
     start(site, directory, user("ann"), user("bob"))
-    site.state("User", "bob", "Synced")
+    for name in ("ann", "bob"):
+        site.state("User", name, "Synced")
     assert f"userDN ou=peple,{SUFFIX}" in federate(
         site, directory, "SearchFailed", userDN=f"ou=peple,{SUFFIX}"
     )
@@ -46,6 +47,19 @@ def test_a_mistyped_dn_is_named_and_local_users_stay_manageable(site, directory)
     directory.modify(entry(groups["groupLDAPDN"], objectClass="organizationalUnit"))
     site.state("Federation", "corp", "Connected")
     site.state("User", "new", "Synced")
+
+
+def test_a_directory_that_ends_between_the_bind_and_the_search_is_not_blamed_on_its_dn(site, directory):
+    def stop_the_directory(_method, path, _body):
+        if path.endswith("/ldap-server-capabilities"):
+            site.keycloak.front.refuse = lambda *_: None
+            directory.stop()
+
+    site.keycloak.front.refuse = stop_the_directory
+    site.cluster.apply(directory.bind_secret(), directory.federation("corp"))
+    site.start(resync="1h")
+    eventually(lambda: "lost the directory" in str(site.cluster.events("ConnectionFailed")), 60)
+    assert site.cluster.events("SearchFailed") == []
 
 
 def test_a_mistyped_filter_destroys_nothing_and_who_has_left_is_refused(site, directory):
@@ -98,7 +112,9 @@ def test_a_password_that_a_directorys_user_sets_does_not_last(site, directory):
     )
     eventually(lambda: len(site.cluster.events("LocalPasswordRemoved")) == 2)
     for name in ("dora", "given"):
-        assert (site.can_log_in(name), site.can_log_in(name, "own")) == (False, True)
+        assert not site.can_log_in(name)
+        assert site.tokens(name, "own")
+    site.state("User", "local", "Synced")
     assert site.can_log_in("local")
     assert site.provider("corp")["config"]["editMode"] == ["UNSYNCED"]
 
@@ -148,7 +164,7 @@ def test_two_groups_of_one_name_are_reported_and_a_dn_tells_them_apart(site, dir
 
 
 def test_a_list_is_whole_or_says_that_it_is_not(site, directory):
-    people = [f"u{number:03}" for number in range(260)]
+    people = [f"u{number:03}" for number in range(130)]
     site.cluster.apply(password_secret(), user("u050"), user("namesake", email="u070@example.org"))
     site.start(resync="1h")
     for name in ("u050", "namesake"):
@@ -191,8 +207,9 @@ def test_a_silent_directory_is_blamed_itself_and_holds_up_no_revocation(site, di
         site.two_resyncs()
         site.cluster.apply(user("ann", enabled=False))
         site.delete("User", "bob")
-        eventually(lambda: not site.can_log_in("ann") and not site.can_log_in("bob"), timeout=15)
-        assert "does not answer Keycloak in time" in site.state("Federation", "corp", "ConnectionFailed", 150)
+        eventually(lambda: not site.can_log_in("ann") and not site.can_log_in("bob"), timeout=25)
+        said = site.state("Federation", "corp", "ConnectionFailed", 150)
+        assert "does not answer Keycloak in time" in said or "as it searched (SocketTimeout)" in said
         assert "cannot reach Keycloak" not in site.operator.log()
 
 

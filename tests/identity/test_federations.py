@@ -19,6 +19,7 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     assert site.status("User", "dora")["federation"] == "corp"
     assert site.token_groups("dora", "own") == ["/federations/corp/Net Ops", "/federations/corp/noc", "/noc"]
     assert site.token_groups("mallory", "own") == ["/federations/corp/system-administrator"]
+    site.state("User", "admin", "Synced")
     assert not site.can_log_in("admin", "own")
     assert site.token_groups("admin", site.admin_password()) == ["/system-administrator"]
 
@@ -53,7 +54,8 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
     eventually(lambda: site.admin("GET", "users/count") > known)
     cluster.apply(directory.federation("corp"))
     site.state("Federation", "corp", "Connected")
-    assert site.can_log_in("mallory", "own"), "a removed field goes back to its default"
+    # A removed field goes back to its default. A periodic sync can write the old one back, until a resync.
+    eventually(lambda: site.can_log_in("mallory", "own"))
 
     drifted = site.provider("corp")
     drifted["config"] |= {"editMode": ["WRITABLE"], "batchSizeForSync": ["7"]}
@@ -129,7 +131,9 @@ def test_a_federation_says_why_it_is_not_ready(site, directory):
     site.delete("Federation", "b-secret")
     site.state("Federation", "f-sixth", "Connected")
     directory.stop()
-    assert "refuses Keycloak's connection" in site.state("Federation", "a-bind", "ConnectionFailed")
+    eventually(
+        lambda: "refuses Keycloak's connection" in site.state("Federation", "a-bind", "ConnectionFailed")
+    )
     directory.start()
     site.state("Federation", "a-bind", "Connected")
     site.assert_untold("not-the-bind-password")
@@ -142,7 +146,7 @@ def test_an_existing_directory_gets_no_administrator_and_is_adopted_safely(site,
     config = {
         **{"connectionUrl": directory.url, "usersDn": PEOPLE, "authType": "none", "editMode": "READ_ONLY"},
         **{"usernameLDAPAttribute": "uid", "rdnLDAPAttribute": "uid", "uuidLDAPAttribute": "entryUUID"},
-        **{"userObjectClasses": "inetOrgPerson", "vendor": "other", "connectionTimeout": "1234"},
+        **{"userObjectClasses": "inetOrgPerson", "vendor": "other", "connectionTimeout": "41234"},
     }
     theirs = {"name": "corp", "providerId": "ldap", "providerType": PROVIDER}
     site.admin("POST", "components", theirs | {"config": {key: [value] for key, value in config.items()}})
@@ -163,4 +167,4 @@ def test_an_existing_directory_gets_no_administrator_and_is_adopted_safely(site,
     site.cluster.apply(directory.federation("corp", auth=None, adopt=True))
     site.state("Federation", "corp", "Connected")
     assert site.token_groups("mallory", "own") == ["/federations/corp/system-administrator"]
-    assert site.provider("corp")["config"]["connectionTimeout"] == ["1234"]
+    assert site.provider("corp")["config"]["connectionTimeout"] == ["41234"]

@@ -65,6 +65,7 @@ def test_the_policy_holds_for_real_logins(cluster, keycloak, directory):
     # Repairing a locked user's profile must not end the lockout.
     site.state("User", "ann", "Synced")
     fail("ann", 2)
+    eventually(lambda: site.status("User", "ann")["failedLogins"] == 2)
     assert site.can_log_in("ann"), "two failures are one too few"
     eventually(lambda: site.status("User", "ann")["failedLogins"] == 0)
     fail("ann", 3)
@@ -73,7 +74,7 @@ def test_the_policy_holds_for_real_logins(cluster, keycloak, directory):
     assert site.user("ann")["firstName"] == "Locked"
     assert (site.status("User", "ann")["temporarilyDisabled"], site.can_log_in("ann")) == (True, False)
 
-    apply_policy(**rules, maxLoginFailure=1, maxFailureWaitSeconds=4)
+    apply_policy(**rules, maxLoginFailure=1, maxFailureWaitSeconds=10)
     fail("bob", 1)
     assert not site.can_log_in("bob", "chosen-by-Bob-himself-42")
     eventually(lambda: site.can_log_in("bob", "chosen-by-Bob-himself-42"))

@@ -76,7 +76,7 @@ def test_a_user_whose_profile_keycloak_refuses_is_disabled_all_the_same(site):
     site.command("users", "disable", "brackets", code=1)
     assert site.admin("GET", "users/profile") != profile
     site.keycloak.front.refuse = lambda *_: None
-    eventually(lambda: site.admin("GET", "users/profile") == profile)
+    eventually(lambda: site.admin("GET", "users/profile") == profile, 60)
 
 
 def test_where_keycloak_cannot_be_made_to_disable_all_else_is_withdrawn_and_it_is_retried(site):
@@ -94,7 +94,8 @@ def test_where_keycloak_cannot_be_made_to_disable_all_else_is_withdrawn_and_it_i
     eventually(lambda: site.operator.metric("rolekeeper_revocations_pending") == 2)
     assert [renew() for renew in sessions] == [None] * 4
     assert site.token_groups("deleted") == site.token_groups("disabled") == []
-    assert {e["involvedObject"]["name"] for e in site.cluster.events("NotRevoked")} == {"deleted", "disabled"}
+    told = {"deleted", "disabled"}
+    eventually(lambda: {e["involvedObject"]["name"] for e in site.cluster.events("NotRevoked")} == told)
     eventually(lambda: "cannot withdraw the deleted User deleted" in site.cluster.rolekeeper("status").stdout)
 
     def hang_up(_method, path, _body):

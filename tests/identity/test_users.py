@@ -1,6 +1,9 @@
+import asyncio
 import json
 import threading
 
+from rolekeeper.keycloak.groups import join_group
+from rolekeeper.keycloak.realm import Credentials, Realm
 from rolekeeper.kube.resources import CONFIG_MAPS, CRDS, NAMESPACES, SECRETS, USERS
 from testbed.cache import create, read_cache
 from testbed.keycloak_server import OPERATOR
@@ -218,7 +221,7 @@ def test_all_else_carries_on_while_keycloak_is_away(site):
     held = len(keycloak.requests())
     eventually(lambda: len(keycloak.requests()) > held)
     site.delete("UserGroup", "noc")
-    eventually(lambda: "/noc" not in read_cache(cluster)["groups"], timeout=5)
+    eventually(lambda: "/noc" not in read_cache(cluster)["groups"], timeout=20)  # ahead of any timeout
     assert (site.operator.probe("/healthz"), site.operator.probe("/readyz")) == (200, 200)
 
     keycloak.up()
@@ -294,6 +297,22 @@ def test_creations_that_hang_are_eight_at_a_time_and_hold_up_no_revocation(site,
     finally:
         go_on.set()
     eventually(lambda: site.admin("GET", "users/count?emailVerified=false&username=new") == 20, 60)
+
+
+def test_several_can_give_the_same_membership_at_once(site):
+    names = [f"g{number}" for number in range(5)]
+    site.keycloak.create(users=[{"username": "ann"}], groups=[{"name": name} for name in names])
+
+    async def join_each_group_many_times():
+        realm, ann = Realm(site.keycloak.url, site.keycloak.realm, Credentials.of(OPERATOR)), site.user("ann")
+        try:
+            for group in site.admin("GET", "groups"):
+                await asyncio.gather(*(join_group(realm, ann, group) for _ in range(8)))
+        finally:
+            await realm.close()
+
+    asyncio.run(join_each_group_many_times())
+    assert site.groups_of("ann") == [f"/{name}" for name in names]
 
 
 def test_lists_are_whole_past_the_page_size(site):

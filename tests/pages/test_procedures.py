@@ -149,7 +149,7 @@ def test_creating_editing_and_deleting_groups(site, admin):
         {"Name": "Lab team", "Assigned users": ["fay", "nobody"]}
     )
     admin.field("Assigned roles").fill("fab")
-    expect(admin.page.locator("datalist option")).to_have_attribute("value", "lab:fabrics")
+    admin.offers("lab:fabrics")
     admin.fill({"Assigned roles": ["lab:fabrics"]}).press("Save", 400)
     assert "Assigned users: there is no user nobody" in admin.text
     admin.fill({"nobody": False}).save()
@@ -255,12 +255,12 @@ def test_creating_editing_and_deleting_a_cluster_role(site, admin):
     admin.go("/").follow("Cluster roles").follow("Create").fill(
         {"Name": "routing", "Description": "Two\nlines"}
     )
-    row, offered = admin.add_rule("resource rule", "readWrite"), admin.page.locator("datalist option")
+    row = admin.add_rule("resource rule", "readWrite")
     row.get_by_label("API groups").fill("core.eda.nokia.com/v1, rout")
-    expect(offered).to_have_attribute("value", "core.eda.nokia.com/v1, routing.eda.nokia.com/*")
+    admin.offers("core.eda.nokia.com/v1, routing.eda.nokia.com/*")
     row.get_by_label("API groups").fill("routing.eda.nokia.com/*")
     row.get_by_label("Resources").fill("ro")
-    expect(offered).to_have_attribute("value", "routers")
+    admin.offers("routers")
     row.get_by_label("Resources").fill("rooters")
     admin.add_rule("table rule", "read")  # and left empty
     expect(row).to_contain_text("did you mean routers")

@@ -182,9 +182,10 @@ def test_a_login_with_300_groups_works_on_another_replica(site, new_tab):
 def test_with_keycloak_down_roles_show_until_the_token_expires(site, new_tab):
     with_rules(site, "brief", url("/**", "readWrite"))
     lasting = new_tab().log_in("brief").go("/cluster-roles/_new").fill({"Name": "during-outage"})
-    site.admin("PUT", "", {"accessTokenLifespan": 2})
+    site.admin("PUT", "", {"accessTokenLifespan": 10})
     try:
         brief = new_tab().log_in("brief")
+        assert brief.page.url.endswith("/access")
     finally:
         site.admin("PUT", "", {"accessTokenLifespan": 1800})
     site.console.kill()  # so that it remembers no login

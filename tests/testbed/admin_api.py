@@ -26,6 +26,7 @@ class ConsoleSite(Site):
         self.values = self.keycloak.values(**keycloak) | {"console": console}
         self.start(console=console, **keycloak)
         self.state("User", "admin", "Synced")
+        self.admin("PUT", "", {"accessTokenLifespan": 1800})  # a busy machine takes longer than the default
         self.start_console(server)
         self.root = self.log_in("admin", self.admin_password())
 
@@ -46,7 +47,7 @@ class ConsoleSite(Site):
             assert answer.status == 200, answer.body
             return answer.body
 
-        return Caller(self, eventually(attempt, 5))  # Keycloak 26.4 refuses one while it records the last
+        return Caller(self, eventually(attempt, 10))  # Keycloak refuses one while it records the last
 
     def assert_untold(self, *secrets):
         super().assert_untold(*secrets)

@@ -108,7 +108,7 @@ class Domain:
     def federation(self, name, **spec):
         """Over LDAPS, searching from the domain's root. A field given as None is left out."""
         auth = {"bindDN": f"CN=keycloak,{STAFF}", "bindCredential": {"secretRef": {"name": "domain-bind"}}}
-        defaults = {"url": self.ldaps_url, "vendor": "ad", "userDN": ROOT_DN, "auth": auth}
+        defaults = {"url": self.ldaps_url, "vendor": "ad", "userDN": ROOT_DN, "auth": auth, "timeout": 30_000}
         return identity("Federation", name, **defaults | {"groupSupport": {"groupLDAPDN": ROOT_DN}} | spec)
 
     def secrets(self):

@@ -30,11 +30,6 @@ class FaultySite(ConsoleSite):
     def __exit__(self, *_):
         self._stack.close()
 
-    def open(self, **options):
-        super().open(**options)
-        self.admin("PUT", "", {"accessTokenLifespan": 1800})  # a busy machine takes longer than the default
-        self.root = self.log_in("admin", self.admin_password())
-
     def start_console(self, server=None):
         values = self.values | {"keycloak": self.values["keycloak"] | {"url": self.front.url}}
         self.console = self.cluster.console(values, self.port, self.proxy.url)

@@ -22,8 +22,6 @@ def shared_site(control_plane, installed, keycloak_server):
                 cluster.wait_installed()
                 site = ConsoleSite(cluster, realm)
                 site.open()
-                site.admin("PUT", "", {"accessTokenLifespan": 1800})
-                site.root = site.log_in("admin", site.admin_password())
                 yield site
         finally:
             realm.admin("DELETE", "")

@@ -73,8 +73,8 @@ class Site:
     def can_log_in(self, username, password=PASSWORD):
         return self.keycloak.login(username, password)[0] == 200
 
-    def session(self, username, password=PASSWORD, **more):
-        """A login. Calling the result renews its token, and gives the groups in it, or None if refused."""
+    def tokens(self, username, password=PASSWORD, **more):
+        """Of a login that must work. Keycloak refuses one while it still records that user's last."""
         form = {"client_id": "eda", "username": username, "password": password, **more}
 
         def log_in():
@@ -82,7 +82,11 @@ class Site:
             assert status == 200, answer
             return answer
 
-        answer = eventually(log_in)  # Keycloak 26.4 refuses a login while it still records the last one
+        return eventually(log_in, 10)
+
+    def session(self, username, password=PASSWORD, **more):
+        """A login. Calling the result renews its token, and gives the groups in it, or None if refused."""
+        answer = self.tokens(username, password, **more)
 
         def renew():
             form = {"client_id": "eda", "refresh_token": answer["refresh_token"]}
@@ -147,9 +151,7 @@ class Site:
         return done.stdout + done.stderr
 
     def token_groups(self, username, password=PASSWORD):
-        status, answer = self.keycloak.login(username, password)
-        assert status == 200, answer
-        return sorted(self.keycloak.claims(answer).get("groups", []))
+        return sorted(self.keycloak.claims(self.tokens(username, password)).get("groups", []))
 
     def admin_password(self):
         return b64decode(self.cluster.get(SECRETS, "rolekeeper-admin-password")["data"]["password"]).decode()

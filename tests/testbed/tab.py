@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from testbed.chromium import NARROW, WIDE, log_in
 from testbed.site import PASSWORD
+from testbed.wait import eventually
 
 expect.set_options(timeout=30_000)
 _AXE = Axe()
@@ -74,6 +75,11 @@ class Tab:
             else:
                 self.field(label).fill(value)
         return self
+
+    def offers(self, *values):
+        """Waits for the suggestions to be just these. An earlier keystroke's may be there first."""
+        options = self.page.locator("datalist option")
+        eventually(lambda: options.evaluate_all("(all) => all.map((one) => one.value)") == list(values))
 
     def select(self, *names):
         return self.fill({f"Select {name}": True for name in names})

@@ -8,7 +8,7 @@ from rolekeeper.admin.resources import outcome_of
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak import directories, ldap
-from rolekeeper.keycloak.directories import BaseNotFound, check_searches_with, is_usable
+from rolekeeper.keycloak.directories import CannotSearch, check_searches_with, is_usable
 from rolekeeper.keycloak.ldap_search import Directory, SearchFailed
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.client import Kube, KubeError
@@ -99,7 +99,7 @@ async def why_incomplete(
         if not await check_searches_with(realm, config, spec) or longest == 0:
             return None
         limit = await Directory(config, await _trusted_pem(kube, namespace)).size_limit()
-    except BaseNotFound as error:
+    except CannotSearch as error:
         return str(error)
     except SearchFailed:
         return None

@@ -8,7 +8,7 @@ from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.faults import summary
 from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.directories import BaseNotFound, check_connection, check_searches_with
+from rolekeeper.keycloak.directories import CannotSearch, check_connection, check_searches_with
 from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, provider_config
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.kube.client import Kube
@@ -61,7 +61,7 @@ async def try_connection(kube: Kube, realm: Realm, namespace: str, spec: Federat
             await check_searches_with(realm, config, spec)
     except KeycloakError:  # no verdict on the directory
         raise
-    except BaseNotFound as error:
+    except CannotSearch as error:
         return {"ok": False, "message": f"connected and bound, but {error}", "connected": True}
     except RolekeeperError as error:
         step = "connected, but authentication" if connected else "connection"

@@ -16,8 +16,12 @@ from rolekeeper.keycloak.realm import Realm
 _COUNTS = ("added", "updated", "removed", "failed")
 
 
-class BaseNotFound(RolekeeperError):
+class CannotSearch(RolekeeperError):
     pass
+
+
+class DirectoryLost(CannotSearch):
+    """After the bind, so the DN is not to blame."""
 
 
 async def check_connection(
@@ -39,7 +43,7 @@ async def check_searches(spec: FederationSpec, can_read: Callable[[str], Awaitab
         bases["groupLDAPDN"] = spec.group_support.group_ldap_dn
     for field, dn in bases.items():
         if not await can_read(dn):
-            raise BaseNotFound(
+            raise CannotSearch(
                 f"Keycloak cannot find the {field} {brief(dn, 300)}: "
                 "check its spelling, and that the bind account may read it"
             )
@@ -49,9 +53,12 @@ async def check_searches_with(realm: Realm, config: Config, spec: FederationSpec
     """With the bind password that `config` holds. False if the directory refuses that."""
     try:
         await check_searches(spec, partial(ldap.can_read, realm, config))
-    except BaseNotFound:
-        if await ldap.failure_of(realm, "testAuthentication", config) != BIND_FAILURE:
+    except CannotSearch:
+        failure = await ldap.failure_of(realm, "testAuthentication", config)
+        if failure is None:
             raise
+        if failure != BIND_FAILURE:
+            raise DirectoryLost(f"Keycloak lost the directory as it searched ({failure})") from None
         return False
     return True
 

@@ -15,7 +15,7 @@ from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 
 _PROFILE = ("users", "profile")
 _FROZEN = "rolekeeper.io/frozen"  # on each attribute, so that a crash leaves word of what to undo
-_ABANDONED_AFTER_SECONDS = 5
+_ABANDONED_AFTER_SECONDS = 20  # less than the default resync
 
 
 @asynccontextmanager

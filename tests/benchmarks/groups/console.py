@@ -46,7 +46,6 @@ def _site(cluster, server, users, stack):
     stack.callback(site.console.kill)
     site.root.add_group(f"staff-{users}")
     site.operator.stop()
-    site.admin("PUT", "", {"accessTokenLifespan": 1800})
     for start in range(0, users, _IMPORTED_AT_ONCE):
         names = (f"user-{number:05}" for number in range(start, start + _IMPORTED_AT_ONCE))
         profile = {"firstName": "First", "lastName": "Last", "enabled": True, "groups": [f"/staff-{users}"]}

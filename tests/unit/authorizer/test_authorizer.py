@@ -160,9 +160,11 @@ def test_only_a_sound_access_token_is_believed(server, issuer):
 
 
 def test_a_remembered_token_expires_on_time(server, issuer):
-    expires = time.time() + 2
-    token = issuer.token("/noc", exp=expires)
-    assert server.forward(token, "/a").status == 200
+    def accepted():
+        token = issuer.token("/noc", exp=(expires := time.time() + 2))
+        return server.forward(token, "/a").status == 200 and (token, expires)
+
+    token, expires = eventually(accepted)
 
     def refused():
         asked_at, status = time.time(), server.forward(token, "/a").status

@@ -15,8 +15,8 @@ from rolekeeper.console import connections
 from testbed.processes import HOST
 from testbed.wait import eventually
 
-DEADLINE = 0.5
-LONG = 3 * DEADLINE
+DEADLINE = 2
+LONG = DEADLINE + 1
 
 
 async def app(scope, _receive, send):

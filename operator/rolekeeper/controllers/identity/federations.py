@@ -18,7 +18,7 @@ from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Reconciler
 from rolekeeper.keycloak import ldap
 from rolekeeper.keycloak.diagnosis import BIND_FAILURE, explain
-from rolekeeper.keycloak.directories import BaseNotFound, check_searches, check_searches_with
+from rolekeeper.keycloak.directories import CannotSearch, DirectoryLost, check_searches, check_searches_with
 from rolekeeper.keycloak.groups import federation_root
 from rolekeeper.keycloak.ldap_config import DEFAULTED_FIELDS, NO_COMPUTERS, Config, managed_fields
 from rolekeeper.keycloak.ldap_search import Directory
@@ -146,7 +146,9 @@ class Federations(IdentityReconciler[FederationSpec]):
                     return Directory(config, await trusted_pem(self.kube, self.settings.base_namespace))
                 self._outdated_secrets.add(password.version)  # or each resync would go towards a lockout
             await check_searches(spec, partial(self._provider_can_read, realm, provider["id"]))
-        except BaseNotFound as error:
+        except DirectoryLost as error:
+            raise self._failing("ConnectionFailed", str(error)) from None
+        except CannotSearch as error:
             raise self._failing("SearchFailed", str(error)) from None
         return None
 
