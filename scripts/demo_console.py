@@ -63,7 +63,7 @@ def fill(site: ConsoleSite, directory: Directory) -> None:
     site.state("Federation", "corp", "Connected")
     for name in ("noc-1", "design-2", "on-call-1"):
         site.log_in(name)
-    site.lock_out("noc-3")
+    site.keycloak.lock_out("noc-3")
 
 
 def screenshot(site: ConsoleSite, file: Path) -> None:

@@ -308,7 +308,7 @@ def a_lockout_is_ended(site):
     root = site.root
     for permanent in (False, True):
         root("PUT", "passwordpolicy", root("GET", "passwordpolicy") | {"permanentLockout": permanent})
-        site.lock_out("bob")
+        site.keycloak.lock_out("bob")
         bob = root.user("bob")
         assert (bob["enabled"], bob["status"]["temporarilyDisabled"]) == (not permanent, not permanent)
         root("POST", f"users/{bob['uuid']}/unlock")

@@ -61,7 +61,7 @@ def test_what_the_domain_says_of_an_account_counts_at_the_next_renewal(site, dom
     site.cluster.apply(identity("PasswordPolicy", "main", maxLoginFailure=2, permanentLockout=True))
     site.state("PasswordPolicy", "main", "Applied")
     assert site.can_log_in("jo.smith", PASSWORD)
-    site.lock_out("jo.smith")
+    site.keycloak.lock_out("jo.smith")
     assert not site.can_log_in("jo.smith", PASSWORD)
     assert "jo.smith" in site.command("users", "list", "--locked")
     site.command("users", "unlock", "jo.smith")

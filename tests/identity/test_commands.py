@@ -94,17 +94,6 @@ class Site:
     def logs_in(self, name, password=PASSWORD):
         return self.keycloak.login(name, password)[0] == 200
 
-    def lock_out(self, name):
-        def locked():
-            assert not self.logs_in(name, "wrong")
-            return self.admin("GET", f"attack-detection/brute-force/users/{self.user(name)['id']}")[
-                "disabled"
-            ]
-
-        eventually(locked)
-        if self.admin("GET", "")["permanentLockout"]:  # Keycloak shows that a moment before it stores it
-            eventually(lambda: not self.user(name)["enabled"])
-
     def federate(self, directory):
         spec = FederationSpec.model_validate(directory.federation("corp")["spec"])
         fields = ldap_config.DEFAULTED_FIELDS
@@ -168,7 +157,7 @@ def test_listing_users_and_groups(site, cluster, directory):
     site.add_users("zoe", enabled=False)
     site.federate(directory)
     assert site.logs_in("alice")
-    site.lock_out("cat")
+    site.keycloak.lock_out("cat")
 
     users = {user["username"]: user for user in site.json("users")}
     assert list(users) == ["alice", "ann", "ben", "cat", "zoe"]
@@ -252,11 +241,11 @@ def test_unlocking_disabling_and_deleting(site, cluster, directory):
     site.federate(directory)
     cluster.apply(identity("User", "its-resource", username="held", enabled=False))
     for name in ("brief", "both"):
-        site.lock_out(name)
+        site.keycloak.lock_out(name)
     site.admin("PUT", f"users/{site.user('both')['id']}", site.user("both") | {"enabled": False})
     site.admin("PUT", "", {"permanentLockout": True})
     for name in ("lasting", "banned", "held", "fed"):
-        site.lock_out(name)
+        site.keycloak.lock_out(name)
     everyone = ["banned", "both", "brief", "fed", "held", "lasting"]
     assert site.usernames("--locked") == everyone
 

@@ -112,8 +112,7 @@ def test_a_password_that_a_directorys_user_sets_does_not_last(site, directory):
     )
     eventually(lambda: len(site.cluster.events("LocalPasswordRemoved")) == 2)
     for name in ("dora", "given"):
-        assert not site.can_log_in(name)
-        assert site.tokens(name, "own")
+        assert (site.can_log_in(name), site.can_log_in(name, "own")) == (False, True)
     site.state("User", "local", "Synced")
     assert site.can_log_in("local")
     assert site.provider("corp")["config"]["editMode"] == ["UNSYNCED"]

@@ -157,7 +157,7 @@ def test_a_user_who_is_locked_out_for_a_while_is_disabled_for_good(site):
     start_with_members(site, *names)
     ids = [site.user(name)["id"] for name in names]
     for name in names:
-        site.lock_out(name)
+        site.keycloak.lock_out(name)
     site.delete("User", "deleted")
     site.cluster.apply(user("disabled", enabled=False))
     site.state("User", "disabled", "Synced")
@@ -296,7 +296,7 @@ def test_lockout_fields_that_conflict_say_so_and_shorten_no_lockout(site):
 
     start_with_members(site, "ann", "bob")
     assert "kept for 600 s" in apply("Conflict", maxFailureWaitSeconds=600, resetTimeSeconds=1)
-    site.lock_out("ann")
+    site.keycloak.lock_out("ann")
     site.two_resyncs()
     assert not site.can_log_in("ann")
     assert "never forgets" in apply("Conflict", permanentLockout=True, resetTimeSeconds=3600)

@@ -1,9 +1,6 @@
-import asyncio
 import json
 import threading
 
-from rolekeeper.keycloak.groups import join_group
-from rolekeeper.keycloak.realm import Credentials, Realm
 from rolekeeper.kube.resources import CONFIG_MAPS, CRDS, NAMESPACES, SECRETS, USERS
 from testbed.cache import create, read_cache
 from testbed.keycloak_server import OPERATOR
@@ -297,22 +294,6 @@ def test_creations_that_hang_are_eight_at_a_time_and_hold_up_no_revocation(site,
     finally:
         go_on.set()
     eventually(lambda: site.admin("GET", "users/count?emailVerified=false&username=new") == 20, 60)
-
-
-def test_several_can_give_the_same_membership_at_once(site):
-    names = [f"g{number}" for number in range(5)]
-    site.keycloak.create(users=[{"username": "ann"}], groups=[{"name": name} for name in names])
-
-    async def join_each_group_many_times():
-        realm, ann = Realm(site.keycloak.url, site.keycloak.realm, Credentials.of(OPERATOR)), site.user("ann")
-        try:
-            for group in site.admin("GET", "groups"):
-                await asyncio.gather(*(join_group(realm, ann, group) for _ in range(8)))
-        finally:
-            await realm.close()
-
-    asyncio.run(join_each_group_many_times())
-    assert site.groups_of("ann") == [f"/{name}" for name in names]
 
 
 def test_lists_are_whole_past_the_page_size(site):

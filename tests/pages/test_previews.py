@@ -189,7 +189,7 @@ def test_what_another_tab_adds_to_the_transaction_stays(site, admin):
 def test_an_edit_keeps_a_lockout_and_no_user_is_made_without_the_previewed_password(site, admin):
     site.admin("PUT", "", {"permanentLockout": True})
     locked = site.root.add_user("locked")
-    site.lock_out("locked")
+    site.keycloak.lock_out("locked")
     admin.go(f"/users/{locked}/edit").fill({"Last name": "Mended"}).press("Save").press("Unlock locked")
     assert [site.user("locked")[key] for key in ("lastName", "enabled")] == ["Mended", True]
 

@@ -59,7 +59,7 @@ def test_managing_one_user(site, admin, smtp):
     site.root.add_user("bob", site.root.add_group("left"))
     site.root.add_group("joined")
     site.log_in("bob")
-    site.lock_out("bob")
+    site.keycloak.lock_out("bob")
     (row,) = admin.go("/users?state=locked").rows("Users")
     moment = r"\d{4}-\d\d-\d\d \d\d:\d\d"
     assert re.fullmatch(f"bob First Last Yes {moment} No [1-9][0-9]* {moment} Yes", " ".join(row[:9]))

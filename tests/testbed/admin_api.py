@@ -6,7 +6,6 @@ from testbed import schemas
 from testbed.processes import HOST, free_port
 from testbed.roles import role
 from testbed.site import PASSWORD, Site
-from testbed.wait import eventually
 
 LOGIN = "/core/httpproxy/v1/keycloak"
 
@@ -42,12 +41,9 @@ class ConsoleSite(Site):
         return self.console.send("POST", path, None, body, headers)
 
     def log_in(self, username, password=PASSWORD, **more):
-        def attempt():
-            answer = self.openid(grant_type="password", username=username, password=password, **more)
-            assert answer.status == 200, answer.body
-            return answer.body
-
-        return Caller(self, eventually(attempt, 10))  # Keycloak refuses one while it records the last
+        answer = self.openid(grant_type="password", username=username, password=password, **more)
+        assert answer.status == 200, answer.body
+        return Caller(self, answer.body)
 
     def assert_untold(self, *secrets):
         super().assert_untold(*secrets)

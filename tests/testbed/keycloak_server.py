@@ -30,6 +30,8 @@ _QUICK += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
 # Only here does the optimising compiler earn back its work: RSA, hashes, and Hibernate's search for changes.
 _HOT = ["java/math", "sun/security/provider", "com/sun/crypto/provider", "org/bouncycastle/crypto"]
 _HOT += [f"org/hibernate/{name}" for name in ("event", "engine/internal", "persister/entity", "collection")]
+# By default Keycloak refuses a login, as if the password were wrong, while it still records that user's last.
+_CONCURRENT_LOGINS = "--spi-brute-force-protector-default-brute-force-detector-allow-concurrent-requests=true"
 
 
 class KeycloakServer(Server):
@@ -50,7 +52,7 @@ class KeycloakServer(Server):
         command += ["io.quarkus.bootstrap.runner.QuarkusEntryPoint", "start", "--optimized"]
         # With a local cache and no health checks there is no cluster port and no management port.
         command += ["--cache=local", "--hostname-strict=false", "--http-enabled=true"]
-        command += [f"--http-host={HOST}", f"--http-port={self.port}"]
+        command += [_CONCURRENT_LOGINS, f"--http-host={HOST}", f"--http-port={self.port}"]
         super().__init__(command, home / "keycloak.log", java_environment(**env or {}))
 
     def ready(self):

@@ -12,6 +12,7 @@ from testbed.browser import REDIRECT_URI, Browser
 from testbed.keycloak_server import OPERATOR, TESTER
 from testbed.objects import secret
 from testbed.processes import HOST
+from testbed.wait import eventually
 
 
 class Realm:
@@ -58,6 +59,19 @@ class Realm:
     def login(self, username, password):
         """(status, token answer) of a password grant."""
         return self.token(grant_type="password", client_id=CLIENT, username=username, password=password)
+
+    def lock_out(self, username):
+        """With no more wrong passwords than it takes. Keycloak counts each a moment after its answer."""
+        (user,) = self.admin("GET", f"users?{urlencode({'username': username, 'exact': 'true'})}")[1]
+
+        def failures():
+            return self.admin("GET", f"attack-detection/brute-force/users/{user['id']}")[1]
+
+        while not (before := failures())["disabled"]:
+            assert self.login(username, "wrong")[0] != 200
+            eventually(lambda before=before: failures() != before)
+        if self.admin("GET", "")[1]["permanentLockout"]:  # Keycloak shows that a moment before it stores it
+            eventually(lambda: not self.admin("GET", f"users/{user['id']}")[1]["enabled"])
 
     def token(self, realm=None, **form):
         path = f"/realms/{realm or self.realm}/protocol/openid-connect/token"

@@ -74,15 +74,10 @@ class Site:
         return self.keycloak.login(username, password)[0] == 200
 
     def tokens(self, username, password=PASSWORD, **more):
-        """Of a login that must work. Keycloak refuses one while it still records that user's last."""
         form = {"client_id": "eda", "username": username, "password": password, **more}
-
-        def log_in():
-            status, answer = self.keycloak.token(grant_type="password", **form)
-            assert status == 200, answer
-            return answer
-
-        return eventually(log_in, 10)
+        status, answer = self.keycloak.token(grant_type="password", **form)
+        assert status == 200, answer
+        return answer
 
     def session(self, username, password=PASSWORD, **more):
         """A login. Calling the result renews its token, and gives the groups in it, or None if refused."""
@@ -94,12 +89,6 @@ class Site:
             return sorted(self.keycloak.claims(renewed).get("groups", [])) if status == 200 else None
 
         return renew
-
-    def lock_out(self, username):
-        path = f"attack-detection/brute-force/users/{self.user(username)['id']}"
-        eventually(lambda: not self.can_log_in(username, "wrong") and self.admin("GET", path)["disabled"])
-        if self.admin("GET", "")["permanentLockout"]:  # Keycloak shows that a moment before it stores it
-            eventually(lambda: not self.user(username)["enabled"])
 
     def require_attribute(self, name):
         """Of administrators, from now on: so every existing user's profile is invalid."""

@@ -139,8 +139,8 @@ def _manifest(obj: Json, password: str | None, found: Json | None = None) -> Man
 
 
 async def _switch(site: Site, component: Json | None, *, on: bool) -> None:
-    if component and on != (ldap.config_of(component).get("enabled") != "false"):
-        await ldap.update_component(site.realm, component, {"enabled": str(on).lower()})
+    if component:
+        await ldap.switch(site.realm, component["id"], on=on)
 
 
 async def _switch_only(site: Site, provider: Provider, on: bool, _: Undo) -> Json:

@@ -8,8 +8,8 @@ from typing import TypeVar
 from rolekeeper.admin.errors import NotFound, WrongIssuer
 from rolekeeper.api.names import RULE_CACHE, Json
 from rolekeeper.api.text import brief
+from rolekeeper.keycloak.clashes import retry_on_clash
 from rolekeeper.keycloak.openid import ProbedRealm
-from rolekeeper.keycloak.realm import KeycloakError, Unavailable
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.resources import CONFIG_MAPS
 from rolekeeper.rules.model import RuleSet
@@ -19,7 +19,6 @@ R = TypeVar("R")
 
 _AT_ONCE = 8
 _LONGEST_ID = 255
-_DELETE_AGAIN_AFTER = (0.1, 1)
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,7 @@ class Site:
         return found
 
     async def delete(self, collection: str, uuid: str) -> None:
-        """The operator may be deleting it too, and Keycloak fails the later of the two."""
-        for pause in _DELETE_AGAIN_AFTER:
-            try:
-                await self.realm.delete(collection, uuid)
-                return
-            except KeycloakError as error:
-                if error.status not in (409, 500) or isinstance(error, Unavailable):
-                    raise
-            await asyncio.sleep(pause)
-        await self.realm.delete(collection, uuid)
+        await retry_on_clash(lambda: self.realm.delete(collection, uuid))
 
     async def check_servers(self) -> None:
         """Raises if Keycloak or Kubernetes does not answer."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.groups import federation_of
 from rolekeeper.api.names import FEDERATIONS_GROUP, Json
+from rolekeeper.keycloak.clashes import retry_on_clash
 from rolekeeper.keycloak.ldap import GROUP_MAPPER, config_of, find_provider, group_hidden, mappers
 from rolekeeper.keycloak.ldap_config import is_nested
 from rolekeeper.keycloak.realm import KeycloakError, NotRevoked, Realm, Unavailable
@@ -82,12 +83,7 @@ async def members_of(realm: Realm, group: Json) -> list[Json]:
 
 
 async def join_group(realm: Realm, user: Json, group: Json) -> None:
-    """The operator and the console may both be at it, and Keycloak refuses the later of the two."""
-    try:
-        await realm.put("users", user["id"], "groups", group["id"])
-    except KeycloakError as error:
-        if error.status != 409 or group["path"] not in await groups_of(realm, user):
-            raise
+    await retry_on_clash(lambda: realm.put("users", user["id"], "groups", group["id"]))
 
 
 async def leave_groups(realm: Realm, user: Json, groups: Iterable[Json]) -> None:
@@ -109,7 +105,7 @@ async def leave_groups(realm: Realm, user: Json, groups: Iterable[Json]) -> None
 async def _leave_group(realm: Realm, user: Json, group: Json) -> None:
     membership = ("users", user["id"], "groups", group["id"])
     try:
-        await realm.delete(*membership)
+        await retry_on_clash(lambda: realm.delete(*membership))
     except KeycloakError as error:
         if not (user.get("federationLink") and "READ_ONLY" in str(error)):
             raise

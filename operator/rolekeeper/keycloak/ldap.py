@@ -7,6 +7,7 @@ from typing import Literal
 from urllib.parse import quote
 
 from rolekeeper.api.names import Json
+from rolekeeper.keycloak.clashes import retry_on_clash
 from rolekeeper.keycloak.ldap_config import Config, escaped, group_name_attribute, seconds_of
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 
@@ -58,6 +59,17 @@ async def update_component(realm: Realm, component: Json, wanted: Config) -> Non
     """In place: deleting a provider deletes the users that it imported."""
     config = {**component["config"], **{key: [value] for key, value in wanted.items()}}
     await realm.put("components", component["id"], body={**component, "config": config})
+
+
+async def switch(realm: Realm, provider_id: str, *, on: bool) -> None:
+    """Changes no other setting, so none can have it refused, or be put back as it was."""
+
+    async def write() -> None:
+        provider = await realm.find("components", provider_id)
+        if provider and on != (config_of(provider).get("enabled") != "false"):
+            await update_component(realm, provider, {"enabled": str(on).lower()})
+
+    await retry_on_clash(write)
 
 
 async def failure_of(

@@ -64,11 +64,11 @@ async def create_provider(request: Request[FederationSpec], entry: Entry, passwo
 
 
 async def switch_off(realm: Realm, provider: Json) -> Json:
-    """By itself, so that no other setting can have it refused. Returns the provider as it is now."""
+    """Returns the provider as it is now."""
     if ldap.config_of(provider).get("enabled") == "false":
         return provider
     try:
-        await ldap.update_component(realm, provider, {"enabled": "false"})
+        await ldap.switch(realm, provider["id"], on=False)
     except Unavailable:
         raise
     except KeycloakError as error:

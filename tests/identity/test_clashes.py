@@ -1,0 +1,36 @@
+"""Two writers at once, as the operator and the console can be."""
+
+import asyncio
+
+from rolekeeper.keycloak import ldap
+from rolekeeper.keycloak.groups import groups_of, join_group, leave_groups
+from rolekeeper.keycloak.realm import Credentials, Realm
+from testbed.keycloak_server import OPERATOR
+
+
+def test_both_of_two_equal_writes_succeed(keycloak):
+    keycloak.create(users=[{"username": "ann", "enabled": True}], groups=[{"name": "noc"}])
+    (ann,), (noc,) = (keycloak.admin("GET", collection)[1] for collection in ("users", "groups"))
+
+    async def twice(write):
+        await asyncio.gather(write(), write())
+
+    async def clash(realm):
+        for _ in range(10):
+            await twice(lambda: join_group(realm, ann, noc))
+            assert list(await groups_of(realm, ann)) == ["/noc"]
+            await twice(lambda: leave_groups(realm, ann, [noc]))
+            assert await groups_of(realm, ann) == {}
+        provider = await ldap.create_component(realm, "corp", "ldap", {"editMode": "READ_ONLY"})
+        for on in (False, True) * 5:
+            await twice(lambda on=on: ldap.switch(realm, provider, on=on))
+            assert ldap.config_of(await realm.get("components", provider))["enabled"] == str(on).lower()
+
+    async def connected():
+        realm = Realm(keycloak.url, keycloak.realm, Credentials.of(OPERATOR))
+        try:
+            await clash(realm)
+        finally:
+            await realm.close()
+
+    asyncio.run(connected())
