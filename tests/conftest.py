@@ -25,6 +25,7 @@ def pytest_configure():
     """For the many programs that the tests start."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each compiles our package anew
     os.environ.setdefault("GOGC", "400")  # kubectl, Helm and the control plane trade memory for time
+    os.environ.setdefault("GOMAXPROCS", "1")  # the workers keep all cores busy, so more threads only spin
 
 
 @contextmanager

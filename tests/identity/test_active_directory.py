@@ -19,10 +19,10 @@ BY_HAND = {
 }
 
 
-def federate(site, domain, **spec):
+def federate(site, domain, resync="30s", **spec):
     site.cluster.apply(*domain.secrets(), domain.federation("corp", **spec))
     if not site.operator:
-        site.start()
+        site.start(resync=resync)
     site.state("Federation", "corp", "Connected")
 
 
@@ -35,7 +35,7 @@ def test_what_the_domain_says_of_an_account_counts_at_the_next_renewal(site, dom
     domain.add_groups(["Night Shift"], dn)
     night_shift = ["/federations/corp/Night Shift"]
     groups = {"groupLDAPDN": ROOT_DN, "objectClasses": "group"}
-    federate(site, domain, vendor="other", groupSupport=groups, **BY_HAND)
+    federate(site, domain, resync="1s", vendor="other", groupSupport=groups, **BY_HAND)
     assert site.token_groups("jo.smith", PASSWORD) == night_shift
     federate(site, domain)
 

@@ -15,6 +15,8 @@ from testbed.tab import Tab
 def site(browser, control_plane, _installed, keycloak_server):
     with shared_site(control_plane, _installed, keycloak_server) as site:
         site.cluster.ensure_namespace("lab")
+        # Keycloak's login works without its megabytes of styles, which each new browser would load.
+        site.keycloak.front.refuse = lambda _method, path, _body: path.startswith("/resources/") and "unused"
         yield site
         site.assert_untold(PASSWORD, BIND_PASSWORD, site.admin_password())
 

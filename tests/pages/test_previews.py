@@ -3,6 +3,7 @@
 import json
 from contextlib import contextmanager
 
+import pytest
 import yaml
 
 from rolekeeper.api.names import CA_SECRET
@@ -339,7 +340,15 @@ def test_the_overview_has_what_status_has_and_each_ca(site, admin):
     assert "Needs attention: truststore." in admin.text  # there is no Keycloak workload to restart
 
 
-def test_many_users_are_paged_sorted_and_filtered(site, admin):
+@pytest.fixture
+def no_events(site):
+    """Which halves the requests for each user."""
+    site.admin("PUT", "", {"eventsEnabled": False})
+    yield
+    site.admin("PUT", "", {"eventsEnabled": True})
+
+
+def test_many_users_are_paged_sorted_and_filtered(site, admin, no_events):
     crowd = [f"z{number:03}" for number in range(230)]
     users = [
         {"username": name, "lastName": f"L{999 - n}", "enabled": n != 222} for n, name in enumerate(crowd)

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from rolekeeper.console.pages.app import ROUTERS
 from rolekeeper.kube.resources import CLUSTER_ROLES
-from testbed.admin_api import provider_body
+from testbed.admin_api import provider_body, user_body
 from testbed.chromium import log_in
 from testbed.directory import GROUPS, entry, user_dn
 from testbed.roles import role, url
@@ -163,20 +163,19 @@ def test_an_expired_login_makes_no_user_without_the_typed_password(site, new_tab
 def test_a_login_with_300_groups_works_on_another_replica(site, new_tab):
     names = [secrets.token_hex(16) for _ in range(300)]
     with_rules(site, "joiner", url("/core/admin/roles"))
-    user = site.user("joiner")["id"]
-    site.admin("POST", "partialImport", {"groups": [{"name": name, "path": f"/{name}"} for name in names]})
-    for group in site.admin("GET", "groups?max=999"):
-        if group["name"] in names:
-            site.admin("PUT", f"users/{user}/groups/{group['id']}", {})
-    tab = new_tab().log_in("joiner").go("/cluster-roles")
+    user = user_body("many", groups=["/joiner", *(f"/many/{name}" for name in names)])
+    user["credentials"] = [{"type": "password", "value": user.pop("password")}]
+    parent = {"name": "many", "path": "/many", "subGroups": [{"name": name} for name in names]}
+    site.admin("POST", "partialImport", {"groups": [parent], "users": [user]})
+    assert len(site.groups_of("many")) == 301
+    tab = new_tab().log_in("many").go("/cluster-roles")
     assert max(len(cookie["value"]) for cookie in tab.context.cookies()) <= 3000
     with site.cluster.console(site.values) as replica:  # cookies go by host, whatever the port
         replica.wait_ready()
         eventually(
             lambda: tab.context.request.get(f"{replica.url}/cluster-roles", max_redirects=0).status == 200
         )
-    for group in site.admin("GET", f"users/{user}/groups?max=999"):
-        site.admin("DELETE", f"groups/{group['id']}")
+    site.admin("DELETE", f"groups/{site.group('/many')['id']}")
 
 
 def test_with_keycloak_down_roles_show_until_the_token_expires(site, new_tab):

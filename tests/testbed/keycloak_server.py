@@ -26,7 +26,8 @@ _LAUNCH = [
     "-Duser.language=en",
 ]
 _QUICK = ["-XX:+UseSerialGC", "-Xms256m", "-Xmx768m", "-XX:MetaspaceSize=192m"]
-_QUICK += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
+_QUICK += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote", "-XX:-UsePerfData"]
+_QUICK += ["-XX:+IgnoreUnrecognizedVMOptions", "-XX:+UseTransparentHugePages"]  # which only Linux has
 # Only here does the optimising compiler earn back its work: RSA, hashes, and Hibernate's search for changes.
 _HOT = ["java/math", "sun/security/provider", "com/sun/crypto/provider", "org/bouncycastle/crypto"]
 _HOT += [f"org/hibernate/{name}" for name in ("event", "engine/internal", "persister/entity", "collection")]
@@ -46,8 +47,8 @@ class KeycloakServer(Server):
             (home / "data" / "h2").symlink_to(database)
         (home / "lib").symlink_to(distribution() / "lib")
         # A short-lived server never earns back any of that work.
-        compilers = _optimising(home) if long_lived else "-XX:TieredStopAtLevel=1"
-        command = [program("java"), *_LAUNCH, *_QUICK, compilers, f"-Dkc.home.dir={home}"]
+        compilers = _optimising(home) if long_lived else ["-XX:TieredStopAtLevel=1"]
+        command = [program("java"), *_LAUNCH, *_QUICK, *compilers, f"-Dkc.home.dir={home}"]
         command += [f"-Djboss.server.config.dir={home / 'conf'}", "-cp", home / "lib" / "quarkus-run.jar"]
         command += ["io.quarkus.bootstrap.runner.QuarkusEntryPoint", "start", "--optimized"]
         # With a local cache and no health checks there is no cluster port and no management port.
@@ -70,7 +71,10 @@ def _optimising(home):
     hot = {"match": [f"{package}/*.*" for package in _HOT], "c2": {"Exclude": False}}
     file = home / "compiler.json"
     file.write_text(json.dumps([hot, {"match": "*.*", "c2": {"Exclude": True}}]))
-    return f"-XX:CompilerDirectivesFile={file}"
+    # The rest would gather a profile for it all the same, which is slow.
+    unprofiled = ("Calls", "Branches", "Checkcasts", "InlinedCalls", "VirtualCalls")
+    roomy = ["-Xms512m", "-Xmn300m", "-XX:ReservedCodeCacheSize=400m", "-XX:-UseCodeCacheFlushing"]
+    return [f"-XX:CompilerDirectivesFile={file}", *(f"-XX:-C1Profile{what}" for what in unprofiled), *roomy]
 
 
 def new_database(folder):
