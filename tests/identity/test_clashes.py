@@ -21,10 +21,16 @@ def test_both_of_two_equal_writes_succeed(keycloak):
             assert list(await groups_of(realm, ann)) == ["/noc"]
             await twice(lambda: leave_groups(realm, ann, [noc]))
             assert await groups_of(realm, ann) == {}
-        provider = await ldap.create_component(realm, "corp", "ldap", {"editMode": "READ_ONLY"})
-        for on in (False, True) * 5:
-            await twice(lambda on=on: ldap.switch(realm, provider, on=on))
-            assert ldap.config_of(await realm.get("components", provider))["enabled"] == str(on).lower()
+        uuid = await ldap.create_component(realm, "corp", "ldap", {"editMode": "READ_ONLY"})
+        for _ in range(10):
+            await ldap.update_component(realm, {"id": uuid}, {"enabled": "true"})
+            provider = await realm.get("components", uuid)
+            await twice(lambda provider=provider: ldap.switch_off(realm, provider))
+            await ldap.update_component(
+                realm, provider, {"pagination": "true"}
+            )  # by one who has not seen that
+            now = ldap.config_of(await realm.get("components", uuid))
+            assert now.items() >= {"enabled": "false", "editMode": "READ_ONLY", "pagination": "true"}.items()
 
     async def connected():
         realm = Realm(keycloak.url, keycloak.realm, Credentials.of(OPERATOR))

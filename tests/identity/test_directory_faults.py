@@ -58,7 +58,7 @@ def test_a_directory_that_ends_between_the_bind_and_the_search_is_not_blamed_on_
     site.keycloak.front.refuse = stop_the_directory
     site.cluster.apply(directory.bind_secret(), directory.federation("corp"))
     site.start(resync="1h")
-    eventually(lambda: "lost the directory" in str(site.cluster.events("ConnectionFailed")), 60)
+    eventually(lambda: "during a search" in str(site.cluster.events("ConnectionFailed")), 60)
     assert site.cluster.events("SearchFailed") == []
 
 
@@ -207,8 +207,7 @@ def test_a_silent_directory_is_blamed_itself_and_holds_up_no_revocation(site, di
         site.cluster.apply(user("ann", enabled=False))
         site.delete("User", "bob")
         eventually(lambda: not site.can_log_in("ann") and not site.can_log_in("bob"), timeout=25)
-        said = site.state("Federation", "corp", "ConnectionFailed", 150)
-        assert "does not answer Keycloak in time" in said or "as it searched (SocketTimeout)" in said
+        assert "does not answer Keycloak in time" in site.state("Federation", "corp", "ConnectionFailed", 150)
         assert "cannot reach Keycloak" not in site.operator.log()
 
 

@@ -65,7 +65,7 @@ def test_managing_one_user(site, admin, smtp):
     assert re.fullmatch(f"bob First Last Yes {moment} No [1-9][0-9]* {moment} Yes", " ".join(row[:9]))
     admin.press("Unlock bob")
     assert "Nothing here matches" in admin.text
-    assert eventually(lambda: site.can_log_in("bob"))
+    assert site.can_log_in("bob")
 
     admin.go("/users?q=BOB").follow("Edit bob")
     admin.fill({"Last name": "Changed", "left": False, "Assigned user groups": ["joined"]}).press("Save")

@@ -69,7 +69,7 @@ class Realm:
 
         while not (before := failures())["disabled"]:
             assert self.login(username, "wrong")[0] != 200
-            eventually(lambda before=before: failures() != before)
+            eventually(lambda before=before: failures()["lastFailure"] > before["lastFailure"])
         if self.admin("GET", "")[1]["permanentLockout"]:  # Keycloak shows that a moment before it stores it
             eventually(lambda: not self.admin("GET", f"users/{user['id']}")[1]["enabled"])
 

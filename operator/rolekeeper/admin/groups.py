@@ -90,7 +90,9 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
         if (now := await find_group(site.realm, name)) is None:
             raise Conflict(f"someone else has deleted the group {name} meanwhile")
         group.keycloak.update(now)  # the edits need its id
-        undo.add(f"the group {name}", partial(_unmake, site, written, now), in_keycloak=True)
+        # After its UserGroup, or the operator would make it again.
+        unmake = partial(delete_after_operator, site, "groups", now["id"])
+        undo.add(f"the group {name}", unmake, in_keycloak=True, last=True)
         await _describe(site, now, description, undo)
         for change in moves.edits:  # judged without the group's roles, since a denial goes with the group too
             await replace(change, guard=guard.under(rebound(guard.rules, path, None))).apply(undo)
@@ -106,11 +108,6 @@ async def create(guard: Guard, name: str, description: str, roles: list[str], us
         [*changes_in(rebinding.effects), *moves.changes],
         [Manifest(rebinding.wanted), *moves.manifests],
     )
-
-
-async def _unmake(site: Site, resource: Json, group: Json) -> None:
-    await user_groups(site).destroy(resource)  # first, or the operator would make the group again
-    await delete_after_operator(site, "groups", group["id"])
 
 
 async def edit(

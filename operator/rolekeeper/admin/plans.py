@@ -11,13 +11,12 @@ from typing import Literal, NamedTuple
 from rolekeeper.admin.manifests import Manifest
 from rolekeeper.api.errors import RolekeeperError
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.realm import NoAnswer, Unavailable
+from rolekeeper.keycloak.realm import KeycloakError, NoAnswer, Unavailable
 from rolekeeper.kube.client import KubeError
 from rolekeeper.review.diff.changes import Change
 
 # For all steps together. Noticing an outage has taken up to 8 of the 15 that an answer may take.
 _UNDO_SECONDS, _UNDO_SECONDS_IN_AN_OUTAGE = 15, 3
-_SECONDS_IN_ORDER = 5  # after that a server may be silent, and the other's steps must not wait for it
 # These change by themselves, or are only there on request.
 _UNVERSIONED = ("status", "fullRoles", "fullUsers", "full-users")
 
@@ -35,20 +34,26 @@ class Undo:
         self._steps: list[_Step] = []
         self._kept: list[str] = []
 
-    def add(self, what: str, step: Callable[[], Awaitable[object]], *, in_keycloak: bool = False) -> None:
-        self._steps.append(_Step(what, step, in_keycloak))
+    def add(
+        self,
+        what: str,
+        step: Callable[[], Awaitable[object]],
+        *,
+        in_keycloak: bool = False,
+        last: bool = False,
+    ) -> None:
+        """The latest is undone first, unless it is to be `last`."""
+        self._steps.insert(len(self._steps) if last else 0, _Step(what, step, in_keycloak))
 
     def keep(self, what: str) -> None:
         self._kept.append(what)
 
     async def after(self, failure: RolekeeperError) -> None:
         """Notes on the failure what became of the earlier steps."""
-        if isinstance(failure, Unavailable) or _is_unanswered(failure):
-            undone, left = await self._run(_UNDO_SECONDS_IN_AN_OUTAGE, in_order_for=0)
-        else:
-            undone, left = await self._run(_UNDO_SECONDS, in_order_for=_SECONDS_IN_ORDER)
+        undone = await self._run(failure)
+        left = [step.what for step in self._steps if step not in undone]
         for heading, names in (
-            ("Undone", undone),
+            ("Undone", [step.what for step in self._steps if step in undone]),
             ("Kept, since it takes access away", self._kept),
             ("Could not be undone, so send the request again", left),
         ):
@@ -57,22 +62,32 @@ class Undo:
         if _is_unanswered(failure):
             failure.add_note("A step that got no answer may have been carried out")
 
-    async def _run(self, seconds: float, in_order_for: float) -> tuple[list[str], list[str]]:
-        """What is undone, and what is left. Last first: at first among all steps, and then in each server."""
-        began, started = time.monotonic(), []
-        turns = {in_keycloak: asyncio.Lock() for in_keycloak in (True, False)}
-        for step in reversed(self._steps):
-            task = asyncio.create_task(_succeeds(step, turns[step.in_keycloak], began + seconds))
-            started.append((step.what, task))
-            await asyncio.wait([task], timeout=began + in_order_for - time.monotonic())
-        results = [(what, await task) for what, task in started]
-        return [what for what, done in results if done], [what for what, done in results if not done]
+    async def _run(self, failure: RolekeeperError) -> list[_Step]:
+        if not (isinstance(failure, Unavailable) or _is_unanswered(failure)):
+            return await _undo(self._steps, _UNDO_SECONDS, may_hang=True)
+        # Apart, so that the server that works has all the time.
+        failing = [step for step in self._steps if step.in_keycloak == isinstance(failure, KeycloakError)]
+        working = [step for step in self._steps if step not in failing]
+        here, there = await asyncio.gather(
+            _undo(working, _UNDO_SECONDS_IN_AN_OUTAGE, may_hang=False),
+            _undo(failing, _UNDO_SECONDS_IN_AN_OUTAGE, may_hang=True),
+        )
+        return here + there
 
 
-async def _succeeds(step: _Step, turn: asyncio.Lock, deadline: float) -> bool:
+async def _undo(steps: list[_Step], seconds: float, *, may_hang: bool) -> list[_Step]:
+    """In order. If one `may_hang`, the next begins once that has had its share. Returns those undone."""
+    deadline, tasks = time.monotonic() + seconds, []
+    for step in steps:
+        left, shares = deadline - time.monotonic(), len(steps) - len(tasks) if may_hang else 1
+        tasks.append(asyncio.create_task(_succeeds(step, left)))
+        await asyncio.wait(tasks[-1:], timeout=left / shares)
+    return [step for step, task in zip(steps, tasks, strict=True) if await task]
+
+
+async def _succeeds(step: _Step, seconds: float) -> bool:
     try:
-        async with asyncio.timeout(deadline - time.monotonic()), turn:
-            await step.run()
+        await asyncio.wait_for(step.run(), seconds)
     except (RolekeeperError, TimeoutError):
         return False
     return True

@@ -139,8 +139,12 @@ def _manifest(obj: Json, password: str | None, found: Json | None = None) -> Man
 
 
 async def _switch(site: Site, component: Json | None, *, on: bool) -> None:
-    if component:
-        await ldap.switch(site.realm, component["id"], on=on)
+    if component is None or on == (ldap.config_of(component).get("enabled") != "false"):
+        return
+    if on:  # only once, so that it loses to a switch-off
+        await ldap.update_component(site.realm, component, {"enabled": "true"})
+    else:
+        await ldap.switch_off(site.realm, component)
 
 
 async def _switch_only(site: Site, provider: Provider, on: bool, _: Undo) -> Json:

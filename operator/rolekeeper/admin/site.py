@@ -8,7 +8,7 @@ from typing import TypeVar
 from rolekeeper.admin.errors import NotFound, WrongIssuer
 from rolekeeper.api.names import RULE_CACHE, Json
 from rolekeeper.api.text import brief
-from rolekeeper.keycloak.clashes import retry_on_clash
+from rolekeeper.keycloak import clashes
 from rolekeeper.keycloak.openid import ProbedRealm
 from rolekeeper.kube.client import Kube
 from rolekeeper.kube.resources import CONFIG_MAPS
@@ -38,7 +38,7 @@ class Site:
         return found
 
     async def delete(self, collection: str, uuid: str) -> None:
-        await retry_on_clash(lambda: self.realm.delete(collection, uuid))
+        await clashes.delete(self.realm, collection, uuid)
 
     async def check_servers(self) -> None:
         """Raises if Keycloak or Kubernetes does not answer."""

@@ -41,7 +41,11 @@ async def explain(failure: str, config: Config, trusted_pem: TrustedPem) -> tupl
         if found or failure == TLS_FAILURE:
             stale = f"{CA_SECRET} vouches for the certificate, but Keycloak has not loaded it: is it mounted?"
             return True, f"{found or stale} ({failure})"
-    return False, f"{_MEANINGS.get(failure, f'Keycloak cannot use {url}')} ({failure})"
+    return False, meaning(failure, url)
+
+
+def meaning(failure: str, url: str) -> str:
+    return f"{_MEANINGS.get(failure, f'Keycloak cannot use {url}')} ({failure})"
 
 
 def tls_context(trusted_pem: str) -> ssl.SSLContext:

@@ -9,7 +9,7 @@ from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.names import Json
 from rolekeeper.api.text import brief
 from rolekeeper.keycloak import ldap
-from rolekeeper.keycloak.diagnosis import BIND_FAILURE, TrustedPem, explain
+from rolekeeper.keycloak.diagnosis import BIND_FAILURE, TrustedPem, explain, meaning
 from rolekeeper.keycloak.ldap_config import Config
 from rolekeeper.keycloak.realm import Realm
 
@@ -58,7 +58,7 @@ async def check_searches_with(realm: Realm, config: Config, spec: FederationSpec
         if failure is None:
             raise
         if failure != BIND_FAILURE:
-            raise DirectoryLost(f"Keycloak lost the directory as it searched ({failure})") from None
+            raise DirectoryLost(f"during a search, {meaning(failure, spec.url)}") from None
         return False
     return True
 

@@ -88,24 +88,34 @@ async def join_group(realm: Realm, user: Json, group: Json) -> None:
 
 async def leave_groups(realm: Realm, user: Json, groups: Iterable[Json]) -> None:
     """Each is tried whatever became of the others. If one stays, no session is left to renew with it."""
-    refusal = None
-    for group in groups:
-        try:
-            await _leave_group(realm, user, group)
-        except Unavailable:
-            raise
-        except KeycloakError as error:
-            kind = NotRevoked if user["enabled"] else KeycloakError  # one who is disabled gets no token
-            refusal = kind(error.status, f"{user['username']} is still in {group['path']}: {error}")
-    if refusal:
-        await try_to_end_sessions(realm, user)
-        raise refusal
+    staying = list(groups)
+
+    async def leave_each() -> None:
+        refusal = None
+        for group in staying.copy():
+            try:
+                await _leave_group(realm, user, group)
+                staying.remove(group)
+            except Unavailable:
+                raise
+            except KeycloakError as error:
+                kind = NotRevoked if user["enabled"] else KeycloakError  # one who is disabled gets no token
+                refusal = kind(error.status, f"{user['username']} is still in {group['path']}: {error}")
+        if refusal:
+            raise refusal
+
+    try:
+        await retry_on_clash(leave_each)
+    except KeycloakError as error:
+        if not isinstance(error, Unavailable):
+            await try_to_end_sessions(realm, user)
+        raise
 
 
 async def _leave_group(realm: Realm, user: Json, group: Json) -> None:
     membership = ("users", user["id"], "groups", group["id"])
     try:
-        await retry_on_clash(lambda: realm.delete(*membership))
+        await realm.delete(*membership)
     except KeycloakError as error:
         if not (user.get("federationLink") and "READ_ONLY" in str(error)):
             raise

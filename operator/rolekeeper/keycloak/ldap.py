@@ -56,20 +56,13 @@ async def create_component(
 
 
 async def update_component(realm: Realm, component: Json, wanted: Config) -> None:
-    """In place: deleting a provider deletes the users that it imported."""
-    config = {**component["config"], **{key: [value] for key, value in wanted.items()}}
+    """In place, since deleting a provider deletes its users. Settings that are not sent stay."""
+    config = {key: [value] for key, value in wanted.items()}
     await realm.put("components", component["id"], body={**component, "config": config})
 
 
-async def switch(realm: Realm, provider_id: str, *, on: bool) -> None:
-    """Changes no other setting, so none can have it refused, or be put back as it was."""
-
-    async def write() -> None:
-        provider = await realm.find("components", provider_id)
-        if provider and on != (config_of(provider).get("enabled") != "false"):
-            await update_component(realm, provider, {"enabled": str(on).lower()})
-
-    await retry_on_clash(write)
+async def switch_off(realm: Realm, provider: Json) -> None:
+    await retry_on_clash(lambda: update_component(realm, provider, {"enabled": "false"}))
 
 
 async def failure_of(

@@ -3,10 +3,12 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from rolekeeper.api.names import Json
 from rolekeeper.api.times import timestamp
+from rolekeeper.keycloak.clashes import retry_on_clash
 from rolekeeper.keycloak.ldap import providers
 from rolekeeper.keycloak.realm import KeycloakError, Realm
 from rolekeeper.keycloak.user_profile import profile_frozen
@@ -76,14 +78,15 @@ async def update_user(realm: Realm, user: Json, changes: Json) -> None:
 
 async def set_enabled(realm: Realm, user: Json, enabled: bool) -> None:
     """Also for a user whose profile breaks the realm's rules."""
+    write = partial(update_user, realm, user, {"enabled": enabled})
     try:
-        await update_user(realm, user, {"enabled": enabled})
+        await (write() if enabled else retry_on_clash(write))  # in a clash, disabling must win
     except KeycloakError as refusal:
         if refusal.status not in (400, 409):
             raise
         try:
             async with profile_frozen(realm):
-                await update_user(realm, user, {"enabled": enabled})
+                await write()
         except KeycloakError as error:
             if error.status != 403:
                 raise

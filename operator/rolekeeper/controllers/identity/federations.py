@@ -16,7 +16,7 @@ from rolekeeper.controllers.identity.request import ReconcileError, Request, sta
 from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
 from rolekeeper.controllers.runtime.reconciler import Reconciler
-from rolekeeper.keycloak import ldap
+from rolekeeper.keycloak import clashes, ldap
 from rolekeeper.keycloak.diagnosis import BIND_FAILURE, explain
 from rolekeeper.keycloak.directories import CannotSearch, DirectoryLost, check_searches, check_searches_with
 from rolekeeper.keycloak.groups import federation_root
@@ -149,6 +149,8 @@ class Federations(IdentityReconciler[FederationSpec]):
         except DirectoryLost as error:
             raise self._failing("ConnectionFailed", str(error)) from None
         except CannotSearch as error:
+            if not password:  # so the bind has not been tried since
+                await self._test_connection(request, provider, password)
             raise self._failing("SearchFailed", str(error)) from None
         return None
 
@@ -171,9 +173,9 @@ class Federations(IdentityReconciler[FederationSpec]):
             await providers.switch_off(realm, provider)  # first, in case deleting it fails
         if entry.deletion_policy == "Delete":
             if provider:
-                await realm.delete("components", provider["id"])
+                await clashes.delete(realm, "components", provider["id"])
             if root := await federation_root(realm, target):
-                await realm.delete("groups", root["id"])
+                await clashes.delete(realm, "groups", root["id"])
 
     async def _bind_password(self, spec: FederationSpec) -> Credential:
         if spec.auth is None:

@@ -15,6 +15,7 @@ from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Resul
 from rolekeeper.controllers.identity.request import Request
 from rolekeeper.controllers.roles.cache import RuleCache
 from rolekeeper.controllers.runtime.outcome import Outcome, State
+from rolekeeper.keycloak import clashes
 from rolekeeper.keycloak.groups import find_group
 from rolekeeper.keycloak.realm import Realm
 
@@ -61,7 +62,7 @@ class Groups(IdentityReconciler[UserGroupSpec]):
 
     async def release(self, realm: Realm, ledger: Ledger, target: str, entry: Entry) -> None:
         if entry.id and entry.deletion_policy == "Delete" and target != ADMINISTRATORS_PATH:
-            await realm.delete("groups", entry.id)
+            await clashes.delete(realm, "groups", entry.id)
 
     def complete_status(self, claim: Claim[UserGroupSpec], result: Result) -> Result | None:
         published = self._cache.published

@@ -64,11 +64,11 @@ async def create_provider(request: Request[FederationSpec], entry: Entry, passwo
 
 
 async def switch_off(realm: Realm, provider: Json) -> Json:
-    """Returns the provider as it is now."""
+    """By itself, so that no other setting can have it refused. Returns the provider as it is now."""
     if ldap.config_of(provider).get("enabled") == "false":
         return provider
     try:
-        await ldap.switch(realm, provider["id"], on=False)
+        await ldap.switch_off(realm, provider)
     except Unavailable:
         raise
     except KeycloakError as error:

@@ -14,7 +14,7 @@ from rolekeeper.controllers.identity.reconciler import IdentityReconciler, Share
 from rolekeeper.controllers.identity.request import ReconcileError, Request, stall, wait
 from rolekeeper.controllers.runtime.claims import CachedClaim, claims_informer
 from rolekeeper.controllers.runtime.outcome import Outcome, State
-from rolekeeper.keycloak import accounts
+from rolekeeper.keycloak import accounts, clashes
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 from rolekeeper.keycloak.sessions import try_to_end_sessions
 from rolekeeper.keycloak.users import (
@@ -97,7 +97,7 @@ class Users(IdentityReconciler[UserSpec]):
                 raise
         elif entry.deletion_policy == "Delete":
             try:
-                await realm.delete("users", user["id"])
+                await clashes.delete(realm, "users", user["id"])
             except KeycloakError:
                 await accounts.disable(realm, user)
                 raise
