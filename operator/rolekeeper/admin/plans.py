@@ -77,7 +77,8 @@ class Undo:
 
 async def _undo(steps: list[_Step], seconds: float, *, may_hang: bool) -> list[_Step]:
     """In order. If one `may_hang`, the next begins once that has had its share. Returns those undone."""
-    deadline, tasks = time.monotonic() + seconds, []
+    deadline = time.monotonic() + seconds
+    tasks: list[asyncio.Task[bool]] = []
     for step in steps:
         left, shares = deadline - time.monotonic(), len(steps) - len(tasks) if may_hang else 1
         tasks.append(asyncio.create_task(_succeeds(step, left)))
