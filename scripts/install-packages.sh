@@ -84,6 +84,12 @@ case $missing in
     ;;
 esac
 case $missing in
+*caddy*)
+    take_program caddy usr/bin/caddy
+    missing=$(echo "$missing" | sed 's/caddy/libzstd1/')
+    ;;
+esac
+case $missing in
 *samba*)
     # Its services would listen on every interface. The tests start their own, on loopback.
     as_root mkdir -p /etc/systemd/system

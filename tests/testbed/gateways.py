@@ -153,7 +153,7 @@ class Caddy(_Gateway):
             f"{_AUTHORIZER}:8080": f"{HOST}:{self._authorizer.port}",
             "api:8000": f"{HOST}:{api_port}",
         }
-        return [_from_wheel("caddy"), "run", "--config", self._written("Caddyfile", _replaced(text, ours))]
+        return [program("caddy"), "run", "--config", self._written("Caddyfile", _replaced(text, ours))]
 
 
 class Envoy(_Gateway):

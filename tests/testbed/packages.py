@@ -18,6 +18,7 @@ _PACKAGES = {
     "samba": "samba samba-ad-dc samba-ad-provision samba-dsdb-modules samba-vfs-modules",
     "lua5.1": "lua5.1",
     "nginx": "nginx-light",
+    "caddy": "caddy",
     "podman": "podman",
     "runc": "runc",
     "mmdebstrap": "mmdebstrap",

@@ -88,6 +88,13 @@ def test_a_failure_ends_the_installation_and_only_in_ci_the_run(tmp_path, stand_
     assert not any(line.startswith("apt-get install") for line in noted)
 
 
+def test_it_takes_only_the_program_from_a_package_that_would_start_a_service(tmp_path):
+    _, noted = install(tmp_path)
+    taken = {line.split()[1].rpartition("/")[2] for line in noted if line.startswith("install ")}
+    assert taken == {"promtool", "nginx", "caddy"}
+    assert not {"prometheus", "promtool", "nginx", "nginx-light", "caddy"} & set(noted[-1].split())
+
+
 @pytest.mark.parametrize("present", [set(), {"smbd", "nmbd"}, {"winbind"}])
 def test_it_masks_only_the_services_that_it_brings(tmp_path, present):
     listing = "".join(f'[ "$2" != {name}.service ] || echo "$2 enabled enabled"\n' for name in present)
