@@ -23,12 +23,11 @@ def test_both_of_two_equal_writes_succeed(keycloak):
             assert await groups_of(realm, ann) == {}
         uuid = await ldap.create_component(realm, "corp", "ldap", {"editMode": "READ_ONLY"})
         for _ in range(10):
-            await ldap.update_component(realm, {"id": uuid}, {"enabled": "true"})
-            provider = await realm.get("components", uuid)
-            await twice(lambda provider=provider: ldap.switch_off(realm, provider))
-            await ldap.update_component(
-                realm, provider, {"pagination": "true"}
-            )  # by one who has not seen that
+            await ldap.update_component(realm, await realm.get("components", uuid), {"enabled": "true"})
+            older = await realm.get("components", uuid)
+            assert ldap.config_of(older)["enabled"] == "true"
+            await twice(lambda older=older: ldap.switch_off(realm, older))
+            await ldap.update_component(realm, older, {"pagination": "true"})
             now = ldap.config_of(await realm.get("components", uuid))
             assert now.items() >= {"enabled": "false", "editMode": "READ_ONLY", "pagination": "true"}.items()
 
