@@ -38,6 +38,7 @@ def test_what_the_domain_says_of_an_account_counts_at_the_next_renewal(site, dom
     federate(site, domain, resync="1s", vendor="other", groupSupport=groups, **BY_HAND)
     assert site.token_groups("jo.smith", PASSWORD) == night_shift
     federate(site, domain)
+    site.assert_at_rest()
 
     sessions = sessions_of(site, "JO.SMITH")
     assert [renew() for renew in sessions] == [night_shift] * 2
@@ -147,6 +148,8 @@ def test_adopting_a_provider_leaves_what_is_not_declared(site, domain):
     after = site.provider("corp")["config"]
     assert [key for key in before if after.get(key) != before[key]] == ["editMode"]
     assert "computer" not in after["customUserSearchFilter"][0]
+    site.assert_at_rest()
+    assert site.provider("corp")["config"]["customUserSearchFilter"][0].count("userAccountControl") == 1
 
     site.edit_user("old.hand", firstName="Old", email="old@example.org")
     sessions = sessions_of(site, "old.hand")

@@ -3,6 +3,7 @@
 import json
 import threading
 
+from rolekeeper.keycloak import ldap
 from rolekeeper.kube.resources import CONFIG_MAPS
 from testbed.directory import BIND_DN, BIND_PASSWORD, GROUPS, PEOPLE, SUFFIX, entry
 from testbed.objects import identity
@@ -148,6 +149,7 @@ def test_two_groups_of_one_name_are_reported_and_a_dn_tells_them_apart(site, dir
     assert members() == ["dora"]
     bind("Bound", dn=f"cn=Net Ops,{lab}")
     assert members() == ["mallory"]
+    site.assert_at_rest()
     assert "at cn=Net Ops,ou=x" in bind("GroupMissing", dn="cn=Net Ops,ou=x")
     assert members() == []
     bind("Ambiguous")
@@ -160,6 +162,43 @@ def test_two_groups_of_one_name_are_reported_and_a_dn_tells_them_apart(site, dir
     bind("Bound", name="other")
     directory.stop()
     eventually(lambda: "was not checked" in site.state("UserGroup", "ops", "Bound"))
+
+
+def test_a_dn_comes_and_goes_on_an_adopted_mapper_and_leaves_its_filter_as_it_was(site, directory):
+    def members(reason, **spec):
+        site.cluster.apply(identity("UserGroup", "ops", federation="corp", name="Net Ops", **spec))
+        site.state("UserGroup", "ops", reason)
+        return [name for name in ("dora", "lee") if site.token_groups(name, "own") == [NET_OPS]]
+
+    lab, own = f"ou=lab,{GROUPS}", "(!(cn=hidden))"
+    directory.add_users(["dora", "lee"], "own")
+    directory.modify(entry(lab, objectClass="organizationalUnit"))
+    directory.add_group("Net Ops", "dora")
+    directory.add_group("Net Ops", "lee", parent=lab)
+    directory.add_group("hidden", "dora", "lee")
+    site.keycloak.create()
+    site.add_provider(
+        "corp",
+        **{"connectionUrl": directory.url, "usersDn": PEOPLE, "searchScope": "2", "editMode": "READ_ONLY"},
+        **{"authType": "simple", "bindDn": BIND_DN, "bindCredential": BIND_PASSWORD},
+        **{"usernameLDAPAttribute": "uid", "rdnLDAPAttribute": "uid", "uuidLDAPAttribute": "entryUUID"},
+        userObjectClasses="inetOrgPerson",
+    )
+    settings = {"groups.dn": [GROUPS], "groups.ldap.filter": [own], "group.name.ldap.attribute": ["cn"]}
+    settings |= {"mode": ["READ_ONLY"], "preserve.group.inheritance": ["false"]}
+    mapper = {"name": "theirs", "providerId": ldap.GROUP_MAPPER, "providerType": ldap.MAPPER}
+    provider = site.provider("corp")["id"]
+    site.admin("POST", "components", mapper | {"parentId": provider, "config": settings})
+    site.cluster.apply(directory.bind_secret(), directory.federation("corp", adopt=True))
+    site.start()
+    site.state("Federation", "corp", "Connected")
+
+    assert members("Bound", dn=f"cn=Net Ops,{GROUPS}") == ["dora"]
+    site.assert_at_rest()
+    assert members("Bound", dn=f"cn=Net Ops,{lab}") == ["lee"]
+    assert members("Ambiguous") == ["dora", "lee"]
+    (mapper,) = site.admin("GET", f"components?parent={provider}&name={ldap.OUR_GROUP_MAPPER}")
+    assert mapper["config"]["groups.ldap.filter"] == [own]
 
 
 def test_a_list_is_whole_or_says_that_it_is_not(site, directory):

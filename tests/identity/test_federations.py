@@ -31,10 +31,7 @@ def test_a_directory_from_its_first_login_to_its_removal(site, directory):
         site.state("User", name, "UserMissing")
         assert site.user(name) is None
 
-    site.two_resyncs()
-    written = site.writes()
-    site.two_resyncs()
-    assert site.writes() == written
+    site.assert_at_rest()
     directory.remove_member("Net Ops", "dora")
     assert site.token_groups("dora", "own") == ["/federations/corp/noc", "/noc"]
 

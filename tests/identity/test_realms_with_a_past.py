@@ -166,10 +166,7 @@ def test_a_user_who_is_locked_out_for_a_while_is_disabled_for_good(site):
     for user_id in ids:
         site.admin("DELETE", f"attack-detection/brute-force/users/{user_id}")
     assert [name for name in names if site.can_log_in(name)] == []
-    site.two_resyncs()
-    written = site.writes()
-    site.two_resyncs()
-    assert site.writes() == written
+    site.assert_at_rest()
 
 
 def test_a_realm_that_names_users_by_email_and_verifies_it(site):
@@ -189,10 +186,7 @@ def test_a_realm_that_names_users_by_email_and_verifies_it(site):
     site.delete("User", "twin")
     assert "built-in" in site.command("users", "delete", "-y", ADMIN_EMAIL, code=1)
     assert "the User ann" in site.command("users", "delete", "-y", "ann@example.com", code=1)
-    site.two_resyncs()
-    written = site.writes()
-    site.two_resyncs()
-    assert site.writes() == written
+    site.assert_at_rest()
     assert site.user(ADMIN_EMAIL)["enabled"]
 
     cluster.apply(user("ann", enabled=False))

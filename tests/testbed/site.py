@@ -163,6 +163,13 @@ class Site:
             (m, path) for m, path in self.keycloak.requests() if m != "GET" and not path.endswith(harmless)
         ]
 
+    def assert_at_rest(self):
+        """The operator has nothing left to write."""
+        self.two_resyncs()
+        written = self.writes()
+        self.two_resyncs()
+        assert self.writes()[len(written) :] == []
+
     def assert_untold(self, *secrets):
         """No log, status, Event, annotation or ConfigMap holds any of them, or a token."""
         self.cluster.kubectl("api-resources")  # or kubectl may not know of the category yet

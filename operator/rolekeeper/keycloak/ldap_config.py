@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.groups import federation_path
 from rolekeeper.api.names import Json
+from rolekeeper.keycloak.ldap_filters import narrowed, own_part
 
 Config = dict[str, str]  # an empty value removes the setting
 
@@ -54,7 +55,6 @@ VENDOR = "vendor"  # it was declared as ad, so that a return to the default coun
 NO_COMPUTERS = "noComputers"  # for providers made since computer accounts are left out
 _NESTED = "LOAD_GROUPS_BY_MEMBER_ATTRIBUTE_RECURSIVELY"
 _STRATEGY = "user.roles.retrieve.strategy"
-_ADDED = "rolekeeper.addedToFilter"
 _NOT_DISABLED = "(!(userAccountControl:1.2.840.113556.1.4.803:=2))"
 _NOT_A_COMPUTER = "(!(objectClass=computer))"
 
@@ -143,17 +143,13 @@ def with_pins(wanted: Config, current: Config, pins: Mapping[str, str], vendor: 
 
 
 def _narrowed(wanted: Config, current: Config, key: str, added: str) -> Config:
-    """With conditions added to a filter. They are noted, so that an adopted filter can be told from them."""
-    if not (added or current.get(_ADDED)):
-        return wanted
-    own = wanted.get(key, _own_filter(current, key))
-    return wanted | {_ADDED: added, key: f"(&{own}{added})" if added else own}
+    """With conditions added to the wanted filter, or else to the one that is there."""
+    whole = narrowed(wanted.get(key, _own_filter(current, key)), added)
+    return wanted | {key: whole} if key in wanted or whole != current.get(key, "") else wanted
 
 
-def _own_filter(current: Config, key: str) -> str:
-    added, whole = current.get(_ADDED, ""), current.get(key, "")
-    is_narrowed = added and whole.startswith("(&") and whole.endswith(f"{added})")
-    return whole[2 : -len(added) - 1] if is_narrowed else whole
+def _own_filter(config: Config, key: str) -> str:
+    return own_part(config.get(key, ""))
 
 
 def fields_of(provider: Config, mapper: Config | None) -> Json:
