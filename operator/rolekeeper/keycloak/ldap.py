@@ -9,6 +9,7 @@ from urllib.parse import quote
 from rolekeeper.api.names import Json
 from rolekeeper.keycloak.clashes import retry_on_clash
 from rolekeeper.keycloak.ldap_config import Config, escaped, group_name_attribute, seconds_of
+from rolekeeper.keycloak.ldap_filters import Filter, parse_filter
 from rolekeeper.keycloak.realm import KeycloakError, Realm, Unavailable
 
 PROVIDER = "org.keycloak.storage.UserStorageProvider"
@@ -142,7 +143,8 @@ async def group_hidden(realm: Realm, provider_id: str, name: str) -> AsyncIterat
         for mapper in await mappers(realm, provider_id, GROUP_MAPPER):
             config = config_of(mapper)
             usual = config.get("groups.ldap.filter", "")
-            narrowed = f"(&{usual}(!({group_name_attribute(config)}={escaped(name)})))"
+            own, added = parse_filter(usual)  # in our part, so that a resync ends it if we cannot
+            narrowed = Filter(own, f"{added}(!({group_name_attribute(config)}={escaped(name)}))").text
             restore.push_async_callback(update_component, realm, mapper, {"groups.ldap.filter": usual})
             await update_component(realm, mapper, {"groups.ldap.filter": narrowed})
         yield

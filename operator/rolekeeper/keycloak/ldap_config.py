@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from rolekeeper.api.federations import FederationSpec
 from rolekeeper.api.groups import federation_path
 from rolekeeper.api.names import Json
-from rolekeeper.keycloak.ldap_filters import narrowed, own_part
+from rolekeeper.keycloak.ldap_filters import Filter, parse_filter
 
 Config = dict[str, str]  # an empty value removes the setting
 
@@ -124,9 +124,10 @@ def with_exclusions(wanted: Config, current: Config, managed: Collection[str]) -
     settings, added = current | wanted, ""
     if settings.get("vendor") == "ad":
         classes = settings.get("userObjectClasses", "").lower().replace(" ", "").split(",")
-        added = _NOT_DISABLED + (
-            "" if NO_COMPUTERS not in managed or "computer" in classes else _NOT_A_COMPUTER
-        )
+        # The filter itself tells of one that we made, left behind, and have now adopted.
+        before = parse_filter(current.get("customUserSearchFilter", "")).added
+        no_computers = (NO_COMPUTERS in managed or _NOT_A_COMPUTER in before) and "computer" not in classes
+        added = _NOT_DISABLED + (_NOT_A_COMPUTER if no_computers else "")
     return _narrowed(wanted, current, "customUserSearchFilter", added)
 
 
@@ -144,12 +145,12 @@ def with_pins(wanted: Config, current: Config, pins: Mapping[str, str], vendor: 
 
 def _narrowed(wanted: Config, current: Config, key: str, added: str) -> Config:
     """With conditions added to the wanted filter, or else to the one that is there."""
-    whole = narrowed(wanted.get(key, _own_filter(current, key)), added)
+    whole = Filter(wanted.get(key, _own_filter(current, key)), added).text
     return wanted | {key: whole} if key in wanted or whole != current.get(key, "") else wanted
 
 
 def _own_filter(config: Config, key: str) -> str:
-    return own_part(config.get(key, ""))
+    return parse_filter(config.get(key, "")).own
 
 
 def fields_of(provider: Config, mapper: Config | None) -> Json:
