@@ -278,6 +278,19 @@ def test_unlocking_disabling_and_deleting(site, cluster, directory):
     ]
 
 
+def test_a_lockout_is_one_however_often_keycloak_has_noted_it(site):
+    """As it does when several wrong passwords come at once."""
+    locked = {"enabled": False, "attributes": {"disabledReason": ["permanentLockout"] * 2}}
+    locked |= {"firstName": "A", "lastName": "B", "credentials": [{"type": "password", "value": PASSWORD}]}
+    users = [locked | {"username": name, "email": f"{name}@local.test"} for name in ("ann", "bob")]
+    site.admin("POST", "partialImport", {"users": users})
+    assert site.user("ann")["attributes"] == locked["attributes"]
+    assert site.usernames("--locked") == ["ann", "bob"]
+    site.run("users", "disable", "bob")
+    assert list(site.refusals("users", "unlock", "ann", "bob")) == ["bob"]
+    assert [site.logs_in(name) for name in ("ann", "bob")] == [True, False]
+
+
 def test_sessions(site, keycloak):
     site.add_users("alice", "bob")
 

@@ -10,7 +10,8 @@ _PERMANENT_LOCKOUT = "permanentLockout"
 
 
 def locked_for_good(user: Json) -> bool:
-    return not user["enabled"] and user.get("attributes", {}).get("disabledReason") == [_PERMANENT_LOCKOUT]
+    reasons = user.get("attributes", {}).get("disabledReason", [])  # repeated, if logins failed at once
+    return not user["enabled"] and set(reasons) == {_PERMANENT_LOCKOUT}
 
 
 async def disable(realm: Realm, user: Json) -> str:
