@@ -209,10 +209,13 @@ def test_random_changes_under_random_faults(fresh_cluster):
         faults = Faults(cluster, stack.enter_context(Proxy(cluster.control_plane)), random)
         for _ in range(ROUNDS):
             for fault in random.sample(faults.all, len(faults.all)):
+                before = len(history.policies)
                 with fault():
                     changes.make(15)
                 changes.make(10)
                 leader_among(faults.operators)
+                # Or on a quick machine the changes of several faults go out as one version.
+                eventually(lambda before=before: len(history.policies) > before, timeout=90)
         eventually(converged, timeout=90)
         history.catch_up()
 
